@@ -1,0 +1,18 @@
+import { Command } from 'commander';
+import packageJson from '../package.json' with { type: 'json' };
+
+const subcommands: Command[] = [];
+
+export const program = new Command('pressrun')
+  .description('Gives articles a topic, a sentiment and an embedding.')
+  .version(packageJson.version)
+  .option('--verbose', "show the functions' logs, and stack traces")
+  .configureHelp({ showGlobalOptions: true })
+  .showHelpAfterError('Add --help to see the usage.')
+  .addHelpText('after', '\nExample:\n  pressrun import articles.jsonl && pressrun run')
+  .exitOverride()
+  .on('option:verbose', () => {
+    process.env.POWERTOOLS_LOG_LEVEL = 'DEBUG';
+  });
+
+for (const subcommand of subcommands) program.addCommand(subcommand.copyInheritedSettings(program));

@@ -1,0 +1,62 @@
+import pMap from 'p-map';
+import type { z } from 'zod';
+import { ConfigError } from '../errors.ts';
+import type { Store } from '../store/store.ts';
+import {
+  type RunProgress,
+  type RunRecord,
+  type RunSummary,
+  runProgressSchema,
+  runSummarySchema,
+  type WaveRecord,
+  waveRecordSchema,
+} from './records.ts';
+
+// History is a store of its own rather than a table, because a file job has no database. A run's progress and its
+// summary are separate objects, so that a task which runs late cannot make an ended run look alive.
+const progressKey = (runId: string) => `runs/${runId}.progress.json`;
+const summaryKey = (runId: string) => `runs/${runId}.summary.json`;
+const wavesFolder = (runId: string) => `waves/${runId}/`;
+
+export type History = ReturnType<typeof openHistory>;
+
+/** The records of past and present runs. */
+export function openHistory(store: Store) {
+  async function read<T>(key: string, schema: z.ZodType<T>): Promise<T | undefined> {
+    const bytes = await store.get(key);
+    if (!bytes) return undefined;
+    try {
+      return schema.parse(JSON.parse(bytes.toString()));
+    } catch (cause) {
+      throw new ConfigError(`The run record ${key} is damaged or comes from a newer pressrun.`, { cause });
+    }
+  }
+
+  return {
+    saveProgress: (run: RunProgress) => store.put(progressKey(run.runId), JSON.stringify(run)),
+    saveSummary: (run: RunSummary) => store.put(summaryKey(run.runId), JSON.stringify(run)),
+    saveWave: (runId: string, wave: WaveRecord) =>
+      store.put(`${wavesFolder(runId)}${String(wave.wave).padStart(5, '0')}.json`, JSON.stringify(wave)),
+
+    /** The ids of all runs, newest first. */
+    async runIds(): Promise<string[]> {
+      const ids = (await store.list('runs/')).map((key) => key.slice('runs/'.length, key.indexOf('.')));
+      return [...new Set(ids)].reverse();
+    },
+
+    async run(runId: string): Promise<RunRecord | undefined> {
+      return (await read(summaryKey(runId), runSummarySchema)) ?? read(progressKey(runId), runProgressSchema);
+    },
+
+    async waves(runId: string): Promise<WaveRecord[]> {
+      const keys = await store.list(wavesFolder(runId));
+      const waves = await pMap(keys, (key) => read(key, waveRecordSchema), { concurrency: 16 });
+      return waves.filter((wave) => wave !== undefined);
+    },
+
+    async forget(runId: string): Promise<void> {
+      await store.clear(wavesFolder(runId));
+      await store.delete([progressKey(runId), summaryKey(runId)]);
+    },
+  };
+}

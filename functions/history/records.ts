@@ -1,0 +1,66 @@
+import { z } from 'zod';
+import { countsSchema, tallySchema } from './tally.ts';
+
+// Users keep these records across releases: add only optional fields, or raise the version and go on reading this one.
+export const HISTORY_VERSION = 1;
+const version = z.literal(HISTORY_VERSION);
+
+export const batchReportSchema = z.object({
+  batch: z.int(),
+  rows: z.int(),
+  /** True if its rows were in an earlier batch of this run. */
+  retry: z.boolean(),
+  /** Where and when it ran, in milliseconds since the epoch. Absent if its executor handed nothing back. */
+  work: z.object({ executor: z.string(), startedAt: z.number(), endedAt: z.number() }).optional(),
+  /** Why there was no result. */
+  error: z.string().optional(),
+});
+
+/** Wall-clock milliseconds in each stage. */
+export const stagesSchema = z.object({ check: z.number(), partition: z.number(), map: z.number(), reduce: z.number() });
+
+export const waveRecordSchema = z.object({
+  version,
+  wave: z.int(),
+  tally: tallySchema,
+  batches: z.array(batchReportSchema),
+});
+
+const runHeader = z.object({
+  version,
+  /** Sorts by start time. */
+  runId: z.string(),
+  job: z.string(),
+  /** The execution's ARN. */
+  execution: z.string(),
+  refresh: z.boolean(),
+  /** ISO 8601. */
+  startedAt: z.string(),
+  /** The rows that the run expects to take, where the source can tell. */
+  pending: z.int().nullable(),
+  concurrency: z.int(),
+  stages: stagesSchema,
+  warnings: z.array(z.string()),
+});
+
+/** A run that has not ended, as of its last wave. */
+export const runProgressSchema = runHeader.extend({ ...countsSchema.shape, status: z.literal('running') });
+
+/** A run that has ended. */
+export const runSummarySchema = runHeader.extend({
+  ...tallySchema.shape,
+  status: z.enum(['succeeded', 'partial', 'failed']),
+  seconds: z.number(),
+  waves: z.int(),
+  batches: z.int(),
+  /** The time that all its executors worked, added up. */
+  executorSeconds: z.number(),
+  /** Why it failed. `Aborted`, `TimedOut` and `Abandoned` name a run that was stopped from outside. */
+  error: z.object({ name: z.string(), message: z.string() }).optional(),
+});
+
+export type BatchReport = z.infer<typeof batchReportSchema>;
+export type WaveRecord = z.infer<typeof waveRecordSchema>;
+export type RunProgress = z.infer<typeof runProgressSchema>;
+export type RunSummary = z.infer<typeof runSummarySchema>;
+export type RunRecord = RunProgress | RunSummary;

@@ -1,0 +1,66 @@
+import type { Aggregates, Fallback } from '../history/tally.ts';
+import type { Pins } from './pins.ts';
+
+/** A row as steps see it. An embedding is a `Float32Array`. */
+export type Row = Record<string, unknown>;
+
+/** Who computed a value. `model` must change whenever the value could: `refresh` goes by it. */
+export interface Credit {
+  backend: string;
+  model: string;
+}
+
+/** A row on its way through the steps. */
+export interface Item {
+  /** The position in the batch of the input row that this one came from. */
+  origin: number;
+  row: Row;
+  /** Columns that already have a value in the table, though `row` may not carry it. */
+  filled?: string[];
+  /** Credits by column, where a step has more than one backend. */
+  credits?: Record<string, Credit>;
+}
+
+/** What Partition hands to one executor. */
+export interface Batch {
+  rows: Row[];
+  /** `filled` for each row. */
+  filled?: string[][];
+  /** The source's own name for each row, copied to the result so that a result explains itself. */
+  tags?: string[];
+  /** The columns that the sink wants back: all of them if absent, no rows at all if empty. */
+  returns?: string[];
+  pins: Pins;
+}
+
+/**
+ * Why an input row is not complete.
+ * - `skipped`: there is nothing to do for it, and no error.
+ * - `failed`: the row itself caused an error.
+ * - `deferred`: a service is broken, and the row is not to blame.
+ */
+export interface Setback {
+  origin: number;
+  kind: 'skipped' | 'failed' | 'deferred';
+  reason: string;
+}
+
+/** What one executor hands back. */
+export interface BatchResult {
+  /** How many input rows, from the first, went through the steps. Time ran out for the rest. */
+  finished: number;
+  /** The output in order. A row with a setback may be here too, with the values that it did get. */
+  items: Item[];
+  /** At most one for each input row. */
+  setbacks: Setback[];
+  tags?: string[];
+  /** Set when the steps could not be opened, in which case nothing was tried. */
+  fault?: { name: string; message: string };
+  aggregates: Aggregates;
+  fallbacks: Fallback[];
+  /** Names the executor's process, for the timeline. */
+  executor: string;
+  /** Milliseconds since the epoch. */
+  startedAt: number;
+  endedAt: number;
+}

@@ -1,0 +1,38 @@
+import { readFileSync } from 'node:fs';
+import { z } from 'zod';
+import { InputError } from '../errors.ts';
+import { type Job, jobSchema } from './job.ts';
+
+const encoderSchema = z.object({
+  /** Names the vector space: the same at every precision, and different for any other weights or pooling. */
+  id: z.string(),
+  dimension: z.int(),
+  /** The compiled encoder's folder, or why there is none, which leaves the work to the endpoints. */
+  compiled: z.union([z.object({ folder: z.string() }), z.object({ error: z.string() })]),
+});
+
+const manifestSchema = z.object({
+  jobs: z.array(jobSchema),
+  /** Absent when no step uses it. */
+  encoder: encoderSchema.optional(),
+  /** Executors at once, where neither the job nor the execution input says. */
+  concurrency: z.int(),
+});
+
+/**
+ * The configuration as the functions see it, resolved before the run or the deploy. It is a file because Lambda's
+ * environment holds only 4 KB. Its relative paths start from its own folder.
+ */
+export type Manifest = z.infer<typeof manifestSchema>;
+export type EncoderEntry = z.infer<typeof encoderSchema>;
+
+export function readManifest(path: string): Manifest {
+  return manifestSchema.parse(JSON.parse(readFileSync(path, 'utf8')));
+}
+
+export function findJob(manifest: Pick<Manifest, 'jobs'>, name: string): Job {
+  const job = manifest.jobs.find((candidate) => candidate.name === name);
+  if (job) return job;
+  const names = manifest.jobs.map((candidate) => candidate.name).join(', ');
+  throw new InputError(`There is no job "${name.slice(0, 100)}". The jobs are: ${names}.`);
+}

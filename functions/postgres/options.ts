@@ -1,0 +1,24 @@
+import { z } from 'zod';
+
+// Postgres cuts a longer name short without an error, and the short name may belong to something else.
+const identifier = z
+  .string()
+  .min(1)
+  .refine((name) => Buffer.byteLength(name) <= 63, 'a Postgres name has at most 63 bytes');
+
+export const tableSourceSchema = z.strictObject({
+  table: identifier.describe('The table, named exactly and without its schema'),
+  schema: identifier.optional().describe("The table's schema, if the search path does not find it"),
+  key: identifier.default('id').describe('A unique integer, bigint, uuid or text column'),
+  text: z
+    .union([identifier, z.array(identifier).min(1)])
+    .default(['title', 'content'])
+    .describe('The text column or columns'),
+  columns: z.record(z.string(), identifier).default({}).describe("The table's own names, as in topic: category"),
+  where: z.string().min(1).optional().describe('An SQL condition that a row must meet'),
+  claimSeconds: z.int().min(1).optional().describe('How long a run that vanishes keeps its rows from other runs'),
+});
+
+export const tableDestSchema = z.strictObject({
+  table: identifier.describe("The chunk table that takes a split's parts, in the source's schema"),
+});

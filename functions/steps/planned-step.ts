@@ -1,0 +1,48 @@
+import { z } from 'zod';
+
+/** What a step declares before any run, so that the rest of pressrun can plan around it without loading it. */
+export const stepFactsSchema = z.object({
+  /** The columns that it needs. Absent if unknown, and it then gets them all. */
+  reads: z.array(z.string()).optional(),
+  /** The columns that it adds or changes. Absent if unknown. */
+  writes: z.array(z.string()).optional(),
+  /** Written columns that a table need not have. */
+  optional: z.array(z.string()).optional(),
+  /** A label column and its score column, which is stored together with it and may be null. */
+  label: z.object({ column: z.string(), score: z.string() }).optional(),
+  /** The column that takes the encoder's vectors. */
+  vector: z.string().optional(),
+  /** True if it turns a row into parts. In a table job, later steps then write to the chunk table. */
+  splits: z.boolean().optional(),
+  /** How many characters of the text can matter to it. Absent if all can. */
+  textLimit: z.int().optional(),
+  /** Present for a step that runs models. */
+  models: z
+    .object({
+      usesEncoder: z.boolean(),
+      /** The model file to pin at the start of each run. */
+      pin: z.string().optional(),
+      /** The `model` of every credit that it can give, but for the pinned one's. */
+      ids: z.array(z.string()),
+    })
+    .optional(),
+  /** What a deployed executor calls on this step's behalf. */
+  calls: z
+    .array(z.object({ service: z.enum(['http', 'sagemaker', 'secretsmanager', 'lambda']), target: z.string() }))
+    .optional(),
+  /** A hash of the user's code that it runs. */
+  code: z.string().optional(),
+});
+
+export const plannedStepSchema = stepFactsSchema.extend({
+  /** The step's key in the registry. */
+  use: z.string(),
+  /** What to call it in messages. */
+  name: z.string(),
+  options: z.record(z.string(), z.unknown()),
+  /** Changes when its options or code do. */
+  version: z.string(),
+});
+
+export type StepFacts = z.infer<typeof stepFactsSchema>;
+export type PlannedStep = z.infer<typeof plannedStepSchema>;

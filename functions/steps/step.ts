@@ -1,0 +1,78 @@
+import type { z } from 'zod';
+import type { Fallback } from '../history/tally.ts';
+import type { Item, Row, Setback } from '../job/batch.ts';
+import type { EncoderEntry } from '../job/manifest.ts';
+import type { Pins } from '../job/pins.ts';
+import type { Store } from '../store/store.ts';
+import type { StepFacts } from './planned-step.ts';
+
+/** What a step may use while the manifest is built. CDK builds it too, so all of this is synchronous. */
+export interface PlanContext {
+  text: string[];
+  /** The column that identifies a row. */
+  key: string;
+  env: NodeJS.ProcessEnv;
+  /** Makes a path of the configuration absolute. */
+  resolve(path: string): string;
+  /** Ships a local file with the functions, and returns the path to give to `locate`. */
+  place(absolutePath: string): string;
+  /** The absolute path of a head that ships with pressrun. */
+  shippedHead(name: 'topic' | 'sentiment'): string;
+  encoder(): Pick<EncoderEntry, 'id' | 'dimension'>;
+  /** Bundles a user's step and reads what it declares. */
+  bundle(absolutePath: string): { file: string } & Pick<StepFacts, 'reads' | 'writes' | 'code'>;
+}
+
+/** What a step may use when it is opened, which is once in an executor's life. */
+export interface OpenContext {
+  job: string;
+  text: string[];
+  key: string;
+  encoder: EncoderEntry | undefined;
+  work: Store;
+  /** The absolute path of a placed file or folder. */
+  locate(path: string): string;
+}
+
+/** What the steps share while they work on one batch. */
+export interface BatchContext {
+  pins: Pins;
+  /** Aborted when the executor is out of time. */
+  signal: AbortSignal;
+  /** Records why a row is not complete. The step decides whether the item goes on. */
+  setBack(item: Item, kind: Setback['kind'], reason: string): void;
+  noteFallback(fallback: Fallback): void;
+}
+
+/**
+ * Takes a slice of a batch and returns the items that go on, in order, leaving its input unchanged. A row with
+ * no item left counts as skipped. A `ServiceError` defers the slice; any other error is narrowed down to its rows.
+ */
+export type RunStep = (items: Item[], batch: BatchContext) => Item[] | Promise<Item[]>;
+
+/** A kind of step. It should import what is slow to load inside `open`: every command loads the registry. */
+export interface Step<Options extends Row = Row> {
+  /** Its options in `pressrun.yaml`, without `use`. */
+  options: z.ZodType<Options>;
+  /** Declares its facts. The options that it returns must fit the schema again, and are what `open` gets. */
+  plan(options: Options, context: PlanContext): StepFacts & { options: Options };
+  open(options: Options, context: OpenContext): RunStep | Promise<RunStep>;
+}
+
+/** Infers the type of a step's options from its schema. */
+export function defineStep<Options extends Row>(step: Step<Options>): Step<Options> {
+  return step;
+}
+
+/** Whether an item still lacks a value in a column. */
+export function needs(item: Item, column: string): boolean {
+  return !item.filled?.includes(column) && (item.row[column] ?? '') === '';
+}
+
+/** A row's text columns joined by a space, leaving out the blank ones. */
+export function textOf(row: Row, columns: string[]): string {
+  return columns
+    .map((column) => String(row[column] ?? ''))
+    .filter((text) => /\S/.test(text))
+    .join(' ');
+}

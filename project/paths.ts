@@ -1,0 +1,21 @@
+import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+
+function findRoot(folder: string): string {
+  if (existsSync(join(folder, 'state-machines'))) return folder;
+  if (dirname(folder) === folder) throw new Error('This copy of pressrun is incomplete: reinstall it.');
+  return findRoot(dirname(folder));
+}
+
+const root = findRoot(import.meta.dirname);
+
+/** A path inside pressrun's own package, whether this code runs from its source or from a bundle. Read only. */
+export function packagePath(...parts: string[]): string {
+  return join(root, ...parts);
+}
+
+/** A path in the user's cache, which holds only what can be made again, under the hash of what it was made from. */
+export function cachePath(...parts: string[]): string {
+  return join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'pressrun', ...parts);
+}

@@ -1,0 +1,74 @@
+import { createHash } from 'node:crypto';
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { type BuildOptions, build } from 'esbuild';
+
+const root = join(import.meta.dirname, '..');
+const dist = join(root, 'dist');
+
+/** Each becomes a folder of `dist/functions`, which is both a Lambda asset and what the laptop's processes load. */
+const FUNCTIONS = ['control', 'execute', 'admin'];
+const PROGRAMS = ['index.ts', 'cli/main.ts', 'cli/local/function-host.ts', 'infra/app.ts'];
+const SOURCES = ['index.ts', 'cli', 'functions', 'infra', 'models', 'project', 'scripts', 'state-machines'];
+
+const shared = {
+  absWorkingDir: root,
+  bundle: true,
+  platform: 'node',
+  target: 'node20',
+  format: 'esm',
+  mainFields: ['module', 'main'],
+  // A dynamic import becomes a file of its own, which a process that does not need it never reads.
+  splitting: true,
+  chunkNames: 'chunks/[name]-[hash]',
+  minifyWhitespace: true,
+  lineLimit: 200,
+  keepNames: true,
+  logLevel: 'error',
+  // CommonJS libraries call `require`, which an ES module lacks.
+  banner: {
+    js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
+  },
+} satisfies BuildOptions;
+
+function filesUnder(path: string): string[] {
+  if (!existsSync(path)) return [];
+  if (/\.\w+$/.test(path)) return [path];
+  return readdirSync(path).flatMap((name) => filesUnder(join(path, name)));
+}
+
+function fingerprint(): string {
+  const hash = createHash('sha256');
+  const files = [...SOURCES, 'package-lock.json'].flatMap((source) => filesUnder(join(root, source)));
+  for (const file of files) hash.update(file).update(readFileSync(file));
+  return hash.digest('hex');
+}
+
+const stamp = join(dist, '.fingerprint');
+const current = fingerprint();
+
+if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== current) {
+  rmSync(dist, { recursive: true, force: true });
+  const present = (path: string) => existsSync(join(root, path));
+  await Promise.all([
+    ...FUNCTIONS.filter((name) => present(`functions/handlers/${name}.ts`)).map((name) =>
+      build({
+        ...shared,
+        entryPoints: { index: `functions/handlers/${name}.ts` },
+        outdir: join(dist, 'functions', name),
+        outExtension: { '.js': '.mjs' },
+        external: ['onnxruntime-node', 'pg-native'],
+      }),
+    ),
+    build({
+      ...shared,
+      entryPoints: PROGRAMS.filter(present),
+      outbase: root,
+      outdir: dist,
+      // These carry binaries or data beside their code, or must be the very copy that the user's CDK app has.
+      external: ['onnxruntime-node', 'pg-native', '@electric-sql/*', 'esbuild', 'aws-cdk-lib', 'constructs', 'cdk-nag'],
+    }),
+  ]);
+  chmodSync(join(dist, 'cli/main.js'), 0o755);
+  writeFileSync(stamp, current);
+}
