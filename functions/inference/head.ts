@@ -1,0 +1,52 @@
+import { type FeatureName, type Features, joinFeatures } from './features.ts';
+
+/** A fully connected layer. `weights` has a row of inputs for each entry of `bias`. */
+export interface Layer {
+  weights: Float32Array;
+  bias: Float32Array;
+}
+
+/** A small network that turns the features of a text into a probability for each label. */
+export interface Head {
+  /** The id of the encoder that it was trained on. */
+  encoder: string;
+  labels: string[];
+  features: FeatureName[];
+  /** With ReLU between them. Scaling and calibration are folded into the weights. */
+  layers: Layer[];
+}
+
+export function applyLayer({ weights, bias }: Layer, input: Float32Array): Float32Array {
+  const width = input.length;
+  return bias.map((start, unit) => {
+    let sum = start;
+    for (let index = 0, at = unit * width; index < width; index++, at++)
+      sum += (weights[at] ?? 0) * (input[index] ?? 0);
+    return sum;
+  });
+}
+
+export const relu = (values: Float32Array) => values.map((value) => Math.max(0, value));
+
+export function logitsOf(layers: Layer[], input: Float32Array): Float32Array {
+  return layers.reduce((values, layer, depth) => applyLayer(layer, depth > 0 ? relu(values) : values), input);
+}
+
+export function softmax(logits: Float32Array): number[] {
+  const top = logits.reduce((a, b) => Math.max(a, b));
+  const powers = Array.from(logits, (logit) => Math.exp(logit - top));
+  const total = powers.reduce((a, b) => a + b);
+  return powers.map((power) => power / total);
+}
+
+/** The likeliest label, and its probability. */
+export function likeliest(labels: string[], probabilities: number[]): { label: string; score: number } {
+  const score = probabilities.reduce((a, b) => Math.max(a, b));
+  const label = labels[probabilities.indexOf(score)];
+  if (label === undefined) throw new Error('The model gave no finite probability for this text.');
+  return { label, score };
+}
+
+export function applyHead(head: Head, features: Features): { label: string; score: number } {
+  return likeliest(head.labels, softmax(logitsOf(head.layers, joinFeatures(features, head.features))));
+}

@@ -1,0 +1,20 @@
+import { ConfigError } from '../errors.ts';
+
+/** Whether a model's name is an `s3://` or `models:/` address, and so not a local path. */
+export function isRemoteModel(name: string): boolean {
+  return name.startsWith('s3://') || name.startsWith('models:/');
+}
+
+/** A registered model, and which of its versions is meant. */
+export type RegisteredName = { model: string } & ({ alias: string } | { version: string } | { stages: string[] });
+
+/** Reads a `models:/` address as MLflow does. */
+export function parseRegisteredName(name: string): RegisteredName {
+  const [, model, separator, choice] = /^models:\/([^/]+)([/@])([^/]+)\/?$/.exec(name) ?? [];
+  if (model === undefined || choice === undefined) {
+    throw new ConfigError(`${name} is not of the form models:/name/version, models:/name/Stage or models:/name@alias.`);
+  }
+  if (separator === '@') return { model, alias: choice };
+  if (/^\d+$/.test(choice)) return { model, version: choice };
+  return { model, stages: choice.toLowerCase() === 'latest' ? [] : [choice] };
+}

@@ -1,0 +1,53 @@
+import { createHash } from 'node:crypto';
+import { reasonOf } from '../errors.ts';
+import type { Pins } from '../job/pins.ts';
+import type { Store } from '../store/store.ts';
+import { runFolder } from '../store/work-objects.ts';
+import { isHead } from './head-file.ts';
+import { readRegisteredModel } from './mlflow-registry.ts';
+import { readModelFile } from './model-files.ts';
+import { isRemoteModel } from './model-name.ts';
+
+type Locate = (path: string) => string;
+
+/** The bytes that a model's name stands for at this moment. */
+export async function fetchModel(name: string, locate: Locate): Promise<Buffer> {
+  if (name.startsWith('models:/')) return readRegisteredModel(name);
+  return readModelFile(isRemoteModel(name) ? name : locate(name));
+}
+
+/** Names a model by its content alone, so that moving or renaming it makes no value stale. */
+export function modelId(bytes: Uint8Array): string {
+  return `${isHead(bytes) ? 'head' : 'onnx'}@${createHash('sha256').update(bytes).digest('hex').slice(0, 12)}`;
+}
+
+/**
+ * Copies each named model into the run's folder of the work store, so that the whole run sees one version of it.
+ * A model that cannot be fetched gets an `error` and throws nothing, as its step may have a fallback.
+ */
+export function pinModels(names: string[], context: { runId: string; work: Store; locate: Locate }): Promise<Pins> {
+  return eachModel(names, context.locate, async (id, bytes) => {
+    const key = `${runFolder(context.runId)}models/${id.replace('@', '-')}`;
+    await context.work.put(key, bytes);
+    return key;
+  });
+}
+
+/** The ids that `pinModels` would give now. Nothing is copied, so every `key` is empty. */
+export function identifyModels(names: string[], locate: Locate): Promise<Pins> {
+  return eachModel(names, locate, async () => '');
+}
+
+async function eachModel(
+  names: string[],
+  locate: Locate,
+  keep: (id: string, bytes: Buffer) => Promise<string>,
+): Promise<Pins> {
+  async function pin(name: string): Promise<Pins[string]> {
+    const fetched = await fetchModel(name, locate).catch(reasonOf);
+    if (typeof fetched === 'string') return { error: fetched };
+    const id = modelId(fetched);
+    return { id, key: await keep(id, fetched) };
+  }
+  return Object.fromEntries(await Promise.all([...new Set(names)].map(async (name) => [name, await pin(name)])));
+}
