@@ -26,6 +26,7 @@ export interface PlanContext {
 /** What a step may use when it is opened, which is once in an executor's life. */
 export interface OpenContext {
   job: string;
+  kind: 'table' | 'files';
   text: string[];
   key: string;
   encoder: EncoderEntry | undefined;

@@ -1,0 +1,107 @@
+import { pathToFileURL } from 'node:url';
+import { z } from 'zod';
+import { messageOf, ServiceError } from '../errors.ts';
+import type { Item, Row } from '../job/batch.ts';
+import { defineStep, type OpenContext, type RunStep } from './step.ts';
+import { groupByInput, isRow, type Returned, traceByKey } from './trace-rows.ts';
+
+/** The default export of a user's step. */
+export interface UserStep<Input = Row, State = unknown, Options = Record<string, unknown>> {
+  /** The columns that `run` needs. Declared, they are checked before the run. */
+  reads?: readonly string[];
+  /** The columns that `run` adds or changes. */
+  writes?: readonly string[];
+  /** Runs once in each executor process, with the step's other keys in `pressrun.yaml`. */
+  setup?(options: Options): State | Promise<State>;
+  /** Returns the rows that go on. It may change, drop, add or rebuild rows. */
+  run(rows: Input[], state: State): readonly object[] | Promise<readonly object[]>;
+}
+
+/** Marks a row with its position. A symbol survives `{ ...row }` and stays out of `Object.keys` and JSON. */
+const POSITION = Symbol('pressrun');
+
+/** Runs a user's TypeScript or JavaScript module. */
+export const moduleStep = defineStep({
+  options: z.strictObject({
+    path: z.string().min(1).describe('The TypeScript or JavaScript file'),
+    options: z.record(z.string(), z.unknown()).default({}).describe('What its setup gets'),
+  }),
+
+  plan({ path, options }, context) {
+    const { file, ...facts } = context.bundle(context.resolve(path));
+    return { ...facts, options: { path: context.place(file), options } };
+  },
+
+  async open({ path, options }, context) {
+    try {
+      const step: UserStep = (await import(pathToFileURL(context.locate(path)).href)).default;
+      return adaptUserStep(step, await step.setup?.(options), context);
+    } catch (cause) {
+      throw new ServiceError(`setup failed: ${messageOf(cause)}`, { cause });
+    }
+  },
+});
+
+/** Lets a step that knows only plain rows work on items. */
+export function adaptUserStep(
+  step: UserStep,
+  state: unknown,
+  { kind, key }: Pick<OpenContext, 'kind' | 'key'>,
+): RunStep {
+  async function call(items: Item[]): Promise<Returned[]> {
+    try {
+      const rows = items.map(({ row }, position) => markedCopy(row, position));
+      return traceByKey(items, unmark(await step.run(rows, state)), key);
+    } catch (error) {
+      // A bundle has no access to our class, so it says by the name that no row is to blame.
+      if (error instanceof Error && error.name === 'ServiceError') throw new ServiceError(error.message);
+      throw error;
+    }
+  }
+
+  if (kind === 'files') {
+    return async (items) =>
+      groupByInput(items, await call(items)).flatMap(({ item, rows }) => rows.map((row) => ({ ...item, row })));
+  }
+
+  // A guess could put a value on the wrong table row, so a step whose rows cannot be traced gets one at a time.
+  let oneAtATime = false;
+  return async (items) => {
+    let returned = oneAtATime ? [] : await call(items);
+    oneAtATime ||= returned.some(({ from }) => from === undefined);
+    if (oneAtATime) {
+      returned = [];
+      for (const [from, item] of items.entries())
+        for (const { row } of await call([item])) returned.push({ row, from });
+    }
+    return groupByInput(items, returned).flatMap(({ item, rows }) => {
+      if (rows.length > 1) throw new Error(`run returned ${rows.length} rows for one row of the table`);
+      return rows.map((row) => ({ ...item, row: { ...item.row, ...row } }));
+    });
+  };
+}
+
+/** A copy all the way down: after an error, the same rows are tried again in smaller slices. */
+function markedCopy(row: Row, position: number): Row {
+  const copy: Row = { ...row, [POSITION]: position };
+  for (const column in row) {
+    const value = row[column];
+    if (typeof value === 'object' && value !== null) copy[column] = structuredClone(value);
+  }
+  return copy;
+}
+
+function unmark(rows: unknown): Returned[] {
+  if (!Array.isArray(rows)) throw new ServiceError(`run must return an array of rows, but returned ${typeOf(rows)}`);
+  return rows.map((value: unknown) => {
+    if (!isRow(value)) throw new Error(`run must return an array of row objects, but one was ${typeOf(value)}`);
+    const { [POSITION]: from, ...row }: Row & { [POSITION]?: number } = value;
+    return { row, from };
+  });
+}
+
+function typeOf(value: unknown): string {
+  if (value === null || value === undefined) return String(value);
+  if (value instanceof Promise) return 'a promise (use Promise.all)';
+  return Array.isArray(value) ? 'an array (use flatMap)' : `of type ${typeof value}`;
+}

@@ -1,0 +1,39 @@
+import type { Item, Row } from '../job/batch.ts';
+
+/** A row that a user's code returned, with the position of the input that it is known to come from. */
+export interface Returned {
+  row: Row;
+  from: number | undefined;
+}
+
+export function isRow(value: unknown): value is Row {
+  return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Promise);
+}
+
+/** Fills in `from` by the key column, for the keys that just one input has. */
+export function traceByKey(items: Item[], returned: Returned[], key: string): Returned[] {
+  if (returned.every(({ from }) => from !== undefined)) return returned;
+  const positions = new Map<string, number | undefined>();
+  for (const [position, { row }] of items.entries()) {
+    const value = String(row[key]);
+    positions.set(value, positions.has(value) ? undefined : position);
+  }
+  const byKey = (row: Row) => (row[key] === undefined ? undefined : positions.get(String(row[key])));
+  return returned.map(({ row, from }) => ({ row, from: from ?? (items.length === 1 ? 0 : byKey(row)) }));
+}
+
+/**
+ * The returned rows of each input, in the inputs' order, so that the output does not depend on where a batch ends.
+ * Rows that could not be traced are spread over the inputs that have none, in order.
+ */
+export function groupByInput(items: Item[], returned: Returned[]): { item: Item; rows: Row[] }[] {
+  const groups = items.map((item): { item: Item; rows: Row[] } => ({ item, rows: [] }));
+  const untraced: Row[] = [];
+  for (const { row, from } of returned) (groups[from ?? -1]?.rows ?? untraced).push(row);
+  const empty = groups.filter(({ rows }) => rows.length === 0);
+  const takers = empty.length > 0 ? empty : groups.slice(-1);
+  for (const [position, row] of untraced.entries()) {
+    takers[Math.floor((position * takers.length) / untraced.length)]?.rows.push(row);
+  }
+  return groups;
+}
