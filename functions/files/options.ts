@@ -1,16 +1,28 @@
 import { z } from 'zod';
 import { readOptionsSchema } from './read/options.ts';
 
+/** A file job's text when `source.text` is not given: those of these columns that a row has. */
+export const DEFAULT_TEXT = ['title', 'headline', 'content', 'body', 'text'];
+
+/** The column that names a row of a file job. A row without one is given its position in the source. */
+export const FILE_KEY = 'id';
+
 const oneOrMore = z.union([z.string().min(1), z.array(z.string().min(1)).min(1)]);
 
 export const fileSourceSchema = readOptionsSchema.extend({
   path: oneOrMore.describe('A file, folder or glob, local or s3://, or a list of them'),
-  text: oneOrMore.optional().describe('The text column or columns'),
+  text: oneOrMore.optional().describe(`The text column or columns; by default any of ${DEFAULT_TEXT.join(', ')}`),
 });
 
 export const fileDestSchema = z.strictObject({
   path: z.string().min(1).describe('The output folder, local or s3://'),
-  format: z.enum(['jsonl', 'csv', 'parquet']).default('jsonl'),
-  mode: z.enum(['errorifexists', 'overwrite']).default('errorifexists'),
+  format: z.enum(['jsonl', 'csv', 'parquet']).default('jsonl').describe('The format of the part files'),
+  compression: z.enum(['none', 'gzip']).default('none').describe('Whether the part files are gzipped'),
+  mode: z
+    .enum(['errorifexists', 'overwrite'])
+    .default('errorifexists')
+    .describe('What to do if the folder has files in it'),
   partitions: z.int().min(1).max(10_000).optional().describe('How many part files to write'),
 });
+
+export type FileDest = z.infer<typeof fileDestSchema>;

@@ -1,0 +1,27 @@
+import type { Row } from './batch.ts';
+
+/** A row with only those of these columns that it has. */
+export function pick(row: Row, columns: string[]): Row {
+  return Object.fromEntries(
+    columns.filter((column) => Object.hasOwn(row, column)).map((column) => [column, row[column]]),
+  );
+}
+
+/** JSON for a row or one of its values, in which a big integer keeps its digits and a vector is an array. */
+export function rowJson(value: unknown): string {
+  if (typeof value === 'bigint') return String(value);
+  if (typeof value !== 'object' || value === null || value instanceof Date) return JSON.stringify(value) ?? 'null';
+  if (value instanceof Float32Array) return JSON.stringify(Array.from(value, shortFloat));
+  if (value instanceof Uint8Array) return `"${Buffer.from(value).toString('base64')}"`;
+  if (Array.isArray(value) || value instanceof Set) return `[${Array.from(value, rowJson).join(',')}]`;
+  if (ArrayBuffer.isView(value)) return rowJson(Object.values(value));
+  if (value instanceof Map) return rowJson(Object.fromEntries(value));
+  if (Object.values(value).every(isPlain)) return JSON.stringify(value);
+  const entries = Object.entries(value).filter(([, member]) => member !== undefined);
+  return `{${entries.map(([name, member]) => `${JSON.stringify(name)}:${rowJson(member)}`).join(',')}}`;
+}
+
+const isPlain = (value: unknown) => value === null || (typeof value !== 'object' && typeof value !== 'bigint');
+
+/** Nine digits give a 32-bit float back exactly, in half the room of the seventeen that JSON would print. */
+const shortFloat = (value: number) => Number(value.toPrecision(9));

@@ -1,0 +1,32 @@
+import { z } from 'zod';
+import { defineStep, textOf } from './step.ts';
+
+const code = z.string().regex(/^[a-z]{2}$/, 'expected an ISO 639-1 code of two small letters, such as en');
+
+/** Detects the language of each row's text, and can keep only some languages. */
+export const languageStep = defineStep({
+  options: z.strictObject({
+    into: z.string().min(1).default('language').describe('The column that takes the ISO 639-1 code'),
+    keep: z
+      .union([code, z.array(code).min(1)])
+      .optional()
+      .describe('The languages whose rows go on'),
+  }),
+
+  plan: (options, { text }) => ({
+    options,
+    reads: text,
+    writes: [options.into],
+    optional: options.keep ? [options.into] : [],
+  }),
+
+  async open({ into, keep }, { text }) {
+    const { detectLanguage } = await import('./detect-language.ts');
+    const kept = keep && new Set<string | null>([keep].flat());
+    return (items) =>
+      items.flatMap((item) => {
+        const language = detectLanguage(textOf(item.row, text));
+        return kept && !kept.has(language) ? [] : { ...item, row: { ...item.row, [into]: language } };
+      });
+  },
+});
