@@ -1,0 +1,65 @@
+import { ConfigError, reasonOf } from '../errors.ts';
+import { TEXT_LIMIT } from '../inference/text-limit.ts';
+import type { Item, Row } from '../job/batch.ts';
+import { type BatchContext, needs, type RunStep, textOf } from '../steps/step.ts';
+import type { Backend } from './backend.ts';
+import { askInOrder, type Miss, type Trail } from './chain.ts';
+
+interface Filling<Value> {
+  step: string;
+  column: string;
+  /** The text columns. */
+  text: string[];
+  backends: Backend<Value>[];
+  /** The cells for a value, or for the lack of one. */
+  cells(value: Value | undefined): Row;
+}
+
+/** A step that fills a column from the first backend that answers. Every item goes on, with a value or without. */
+export function fillColumn<Value>({ step, column, text, backends, cells }: Filling<Value>): RunStep {
+  // A batch comes in slices, and a text is asked for once in all of them.
+  const trailsByBatch = new WeakMap<BatchContext, Map<string, Trail<Value>>>();
+
+  function settle(item: Item, { answer, misses }: Trail<Value>, batch: BatchContext): Item {
+    const [first] = misses;
+    if (!answer) return leaveEmpty(item, misses, batch);
+    if (first) {
+      const reason = misses.length > 1 ? explain(misses) : reasonOf(first.error);
+      batch.noteFallback({ step, from: first.backend, to: answer.credit.backend, reason, rows: 1 });
+    }
+    const credits = { ...item.credits, [column]: answer.credit };
+    return { ...item, row: { ...item.row, ...cells(answer.value) }, credits };
+  }
+
+  function leaveEmpty(item: Item, misses: Miss[], batch: BatchContext): Item {
+    const reason = `No ${step} from ${explain(misses)}`;
+    if (misses.length === 0) batch.setBack(item, 'skipped', 'no text');
+    else if (misses.some(({ kind }) => kind === 'rejected')) batch.setBack(item, 'failed', reason);
+    else if (misses.every(({ error }) => error instanceof ConfigError)) throw new ConfigError(reason);
+    else batch.setBack(item, 'deferred', reason);
+    return { ...item, row: { ...item.row, ...cells(undefined) } };
+  }
+
+  return async (items, batch) => {
+    const trails = trailsByBatch.get(batch) ?? new Map<string, Trail<Value>>();
+    trailsByBatch.set(batch, trails);
+
+    const texts = new Map(items.filter((item) => needs(item, column)).map((item) => [item, startOf(item.row, text)]));
+    const unasked = [...texts.values()].filter((each) => each !== '' && !trails.has(each));
+    for (const [each, trail] of await askInOrder(backends, unasked, batch)) trails.set(each, trail);
+
+    return items.map((item) => {
+      const wanted = texts.get(item);
+      return wanted === undefined ? item : settle(item, trails.get(wanted) ?? { misses: [] }, batch);
+    });
+  };
+}
+
+/** As much of a row's text as a model is given. The cut may fall inside an emoji, which no server would accept. */
+function startOf(row: Row, columns: string[]): string {
+  return textOf(row, columns).trimStart().slice(0, TEXT_LIMIT).toWellFormed();
+}
+
+function explain(misses: Miss[]): string {
+  return misses.map(({ backend, error }) => `${backend} (${reasonOf(error)})`).join(' or ');
+}

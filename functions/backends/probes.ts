@@ -1,0 +1,9 @@
+/**
+ * Ordinary texts that any working model accepts. A backend that fails on a row and then answers a probe has shown
+ * that the row is at fault. `probe-vectors.json` holds their embeddings, which scripts/probe-vectors.ts writes.
+ */
+export const PROBES = [
+  'Shares rose on Monday after the central bank cut interest rates and two large retailers reported record profits.',
+  'The visitors lost the cup final 3-1, and their goalkeeper will miss the rest of the season with a broken wrist.',
+  'Doctors warn of a hard winter as flu spreads. Hospitals in Zürich have asked staff to cancel their holidays!',
+] as const;

@@ -1,0 +1,15 @@
+// Writes the default encoder's vectors of the probe texts, against which embedding endpoints are proved.
+// Run it with `npx tsx scripts/probe-vectors.ts` after a change to the probes or to the default encoder.
+import { writeFileSync } from 'node:fs';
+import { PROBES } from '../functions/backends/probes.ts';
+import { loadEncoder } from '../functions/inference/encoder.ts';
+import { compileEncoder } from '../models/encoder/compile.ts';
+import { packagePath } from '../project/paths.ts';
+
+const { id, encode } = await loadEncoder(compileEncoder({ precision: 'fp32' }));
+const vectors: Record<string, string> = {};
+for (const probe of PROBES) {
+  vectors[probe] = Buffer.from((await encode(probe)).embedding.slice().buffer).toString('base64');
+}
+const path = packagePath('functions/backends/probe-vectors.json');
+writeFileSync(path, `${JSON.stringify({ encoder: id, vectors }, null, 2)}\n`);
