@@ -12,5 +12,5 @@ export async function startS3(...buckets) {
     await app.close();
   });
   for (const Bucket of buckets) await client.send(new CreateBucketCommand({ Bucket }));
-  return { endpoint, client, env: { AWS_ENDPOINT_URL_S3: endpoint } };
+  return { endpoint, client, stop: () => app.close(), env: { AWS_ENDPOINT_URL_S3: endpoint } };
 }

@@ -1,8 +1,31 @@
 import { z } from 'zod';
 
+export const FORMATS = ['csv', 'tsv', 'jsonl', 'json', 'parquet', 'text', 'document'] as const;
+
 /** How files are read, in a job's `source` and by `pressrun import`. */
 export const readOptionsSchema = z.strictObject({
-  onBadRecord: z.enum(['fail', 'skip']).default('fail').describe('What a broken record does to the job'),
+  format: z.enum(FORMATS).optional().describe("The files' format; text is a row per line, document a row per file"),
+  encoding: z.string().min(1).optional().describe('The character encoding, such as windows-1251 or shift_jis'),
+  delimiter: z
+    .string()
+    .regex(/^(?:tab|[^"\r\n])$/, 'it must be one character, or the word tab')
+    .optional()
+    .describe('The character between CSV fields, or the word tab'),
+  header: z
+    .union([z.int().min(1), z.array(z.string().min(1)).min(1)])
+    .optional()
+    .describe("The line that holds a CSV's column names, or the names for a file without them"),
+  quotes: z.boolean().optional().describe('False if a " in a CSV or TSV is a character like any other'),
+  records: z.string().min(1).optional().describe('The key under which a JSON object holds its array of records'),
+  maxExpansion: z.int().min(1).optional().describe('How many times its own size a compressed file may unpack to'),
+  onBadRecord: z.enum(['fail', 'skip']).default('fail').describe('Whether a broken record ends the work or is skipped'),
 });
 
 export type ReadOptions = z.infer<typeof readOptionsSchema>;
+export type Format = (typeof FORMATS)[number];
+
+/** An option as a message names it, for both the configuration and the command line. */
+export function optionHint(name: keyof ReadOptions, value: string): string {
+  const flag = name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+  return `"${name}: ${value}" (--${flag} ${value})`;
+}

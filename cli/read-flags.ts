@@ -1,0 +1,37 @@
+import { InvalidArgumentError, Option } from 'commander';
+import { FORMATS, type ReadOptions, readOptionsSchema } from '../functions/files/read/options.ts';
+import { positiveInteger } from './options.ts';
+
+const { shape } = readOptionsSchema;
+
+/** A flag for each option of reading files, under the same name. */
+export function readFlags(): Option[] {
+  const flag = (flags: string, name: keyof ReadOptions) =>
+    new Option(
+      flags,
+      shape[name].description?.replace(/^./, (capital) => capital.toLowerCase()),
+    );
+  return [
+    flag('--format <name>', 'format').choices(FORMATS),
+    flag('--encoding <name>', 'encoding'),
+    flag('--delimiter <character>', 'delimiter').argParser(delimiter),
+    flag('--header <line|names>', 'header').argParser(header),
+    new Option('--no-quotes', 'take a " in a CSV or TSV as a character like any other'),
+    flag('--records <key>', 'records'),
+    flag('--max-expansion <n>', 'maxExpansion').argParser(positiveInteger),
+    flag('--on-bad-record <action>', 'onBadRecord').choices(['fail', 'skip']).default('fail'),
+  ];
+}
+
+function delimiter(text: string): string {
+  if (text === '\\t') return 'tab';
+  if (shape.delimiter.safeParse(text).success) return text;
+  throw new InvalidArgumentError('It must be one character, or the word tab.');
+}
+
+function header(text: string): number | string[] {
+  if (/^\d+$/.test(text)) return positiveInteger(text);
+  const names = text.split(',').map((name) => name.trim());
+  if (names.includes('')) throw new InvalidArgumentError('It must be a line number, or names with commas between.');
+  return names;
+}

@@ -1,0 +1,74 @@
+import { type BadRecord, MEGABYTE, refusal, type SourceFile } from './file-record.ts';
+import { guessingDecoder, markUndecodable, wideEncoding } from './guess-encoding.ts';
+import { optionHint, type ReadOptions } from './options.ts';
+import { peek } from './peek.ts';
+
+/** A file's text, with no byte-order mark and every line end as `\n`. See `undecodable` for what is not text. */
+export async function* decode(
+  file: SourceFile,
+  bytes: AsyncIterable<Buffer>,
+  options: ReadOptions,
+): AsyncIterable<string> {
+  const { head, all } = await peek(bytes, 8);
+  const start = Buffer.concat(head);
+  const marked = start.toString('utf8', 0, 3) === '\ufeff' ? 'utf-8' : wideEncoding(start);
+  const encoding = marked ?? options.encoding;
+  let atStart = true;
+  let afterReturn = false;
+  for await (const chunk of encoding ? decodeAs(file, all, encoding) : decodeByGuess(all)) {
+    if (chunk === '') continue;
+    const skip = (atStart && chunk[0] === '\ufeff') || (afterReturn && chunk[0] === '\n');
+    const text = skip ? chunk.slice(1) : chunk;
+    atStart = false;
+    afterReturn = chunk.endsWith('\r');
+    yield text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text;
+  }
+}
+
+/** The bad record that some decoded text is, if any of its bytes were not text. */
+export function undecodable(line: number, raw: string): BadRecord | undefined {
+  if (raw.isWellFormed()) return undefined;
+  const hint = optionHint('encoding', 'NAME');
+  const problem = `some bytes are not valid in the file's encoding. If it is not UTF-8, set ${hint}, such as windows-1252, windows-1251, gbk or shift_jis`;
+  return { line, problem, raw: raw.toWellFormed() };
+}
+
+async function* decodeAs(file: SourceFile, bytes: AsyncIterable<Buffer>, encoding: string): AsyncIterable<string> {
+  if (/^utf-?8$/i.test(encoding)) return yield* decodeByGuess(bytes, true);
+  const { default: iconv } = await import('iconv-lite');
+  if (!iconv.encodingExists(encoding)) {
+    throw refusal(file, undefined, `there is no encoding "${encoding}". Try a name such as windows-1251 or shift_jis`);
+  }
+  // In Unicode's own encodings, U+FFFD is a character that the file may really hold.
+  const mark = /^u(?:tf|cs)/i.test(encoding) ? (text: string) => text : markUndecodable;
+  const decoder = iconv.getDecoder(encoding);
+  for await (const chunk of bytes) yield mark(decoder.write(chunk));
+  yield mark(decoder.end() ?? '');
+}
+
+async function* decodeByGuess(bytes: AsyncIterable<Buffer>, onlyUtf8 = false): AsyncIterable<string> {
+  const decodeLines = guessingDecoder(onlyUtf8);
+  let rest: Buffer = Buffer.alloc(0);
+  for await (const chunk of bytes) {
+    const pending = Buffer.concat([rest, chunk]);
+    const end = safeEnd(pending);
+    rest = pending.subarray(end);
+    yield await decodeLines(pending.subarray(0, end));
+  }
+  yield await decodeLines(rest);
+}
+
+/** Where to cut: after the last whole line, or, as minified JSON is one endless line, before the last character. */
+function safeEnd(bytes: Buffer): number {
+  const lineEnd = bytes.lastIndexOf('\n') + 1;
+  if (bytes.length - lineEnd < MEGABYTE) return lineEnd;
+  const tail = bytes.subarray(-4);
+  return (
+    bytes.length -
+    tail.length +
+    Math.max(
+      0,
+      tail.findLastIndex((byte) => byte < 0x80 || byte >= 0xc0),
+    )
+  );
+}

@@ -1,0 +1,46 @@
+import { InputError } from '../../errors.ts';
+import type { Row } from '../../job/batch.ts';
+
+/** A file to read. */
+export interface SourceFile {
+  /** An absolute path or an `s3://` URL. */
+  location: string;
+  /** Its path from the folder that was named, for ids and messages. No two files of one listing share a name. */
+  name: string;
+  size: number;
+}
+
+/** A record that cannot be read, with its text as the file has it. */
+export interface BadRecord {
+  line: number;
+  problem: string;
+  raw: string;
+}
+
+/** `line` is where the record starts, from 1. Several may share a line; in Parquet it is the row's number. */
+export type FileRecord = { line: number; row: Row } | BadRecord;
+
+export const MEGABYTE = 1024 * 1024;
+export const MAX_RECORD_BYTES = 64 * MEGABYTE;
+
+/** A place in a file, for a message. */
+export function placeOf(file: SourceFile, line?: number): string {
+  if (line === undefined) return file.name;
+  return `${file.name}, ${/\.parquet$/i.test(file.name) ? 'row' : 'line'} ${line}`;
+}
+
+/** The error for a file that cannot be read as it is. */
+export function refusal(file: SourceFile, line: number | undefined, cause: string): InputError {
+  return new InputError(`${placeOf(file, line)}: ${cause}.`);
+}
+
+/** Refuses a record, or the part of one read so far, that is over the limit. Skipping it would mean reading it. */
+export function checkRecordSize(file: SourceFile, line: number, text: string): void {
+  // A UTF-16 unit is at most three bytes of UTF-8, so most records need no counting.
+  if (text.length * 3 > MAX_RECORD_BYTES && Buffer.byteLength(text) > MAX_RECORD_BYTES) throw tooLarge(file, line);
+}
+
+export function tooLarge(file: SourceFile, line: number): InputError {
+  const cause = `this record is over the limit of ${MAX_RECORD_BYTES / MEGABYTE} MB`;
+  return refusal(file, line, `${cause}. Split it, or look for a quote or bracket that is never closed`);
+}

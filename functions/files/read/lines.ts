@@ -1,0 +1,42 @@
+import { undecodable } from './decode.ts';
+import type { FileRecord, SourceFile } from './file-record.ts';
+import { type Splitter, splitStream } from './split-stream.ts';
+
+/** A record's text, before it is parsed. */
+export interface Piece {
+  line: number;
+  raw: string;
+}
+
+/** Splits text into its lines that are not blank. */
+export const splitLines: Splitter<Piece> = (text, firstLine, last) => {
+  const end = last ? text.length : text.lastIndexOf('\n') + 1;
+  const records: Piece[] = [];
+  let line = firstLine;
+  for (let start = 0; start < end; line += 1, start += 1) {
+    if (text[start] === '\n') continue;
+    const lineEnd = text.indexOf('\n', start);
+    const raw = text.slice(start, lineEnd === -1 ? end : lineEnd);
+    if (/\S/.test(raw)) records.push({ line, raw });
+    start += raw.length;
+  }
+  return { records, end, line };
+};
+
+/** Takes a whole file as one record, unless it is blank. */
+export const splitNothing: Splitter<Piece> = (raw, line, last) => ({
+  records: last && /\S/.test(raw) ? [{ line, raw }] : [],
+  end: last ? raw.length : 0,
+  line,
+});
+
+/** Plain text, as rows with the one column `text`. */
+export async function* readText(
+  file: SourceFile,
+  text: AsyncIterable<string>,
+  split: Splitter<Piece>,
+): AsyncIterable<FileRecord[]> {
+  for await (const pieces of splitStream(file, text, split)) {
+    yield pieces.map(({ line, raw }) => undecodable(line, raw) ?? { line, row: { text: raw.trim() } });
+  }
+}

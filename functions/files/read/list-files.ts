@@ -1,0 +1,69 @@
+import { basename, dirname, posix, resolve, sep } from 'node:path';
+import picomatch from 'picomatch';
+import { InputError } from '../../errors.ts';
+import type { SourceFile } from './file-record.ts';
+import { openFileSystem } from './file-system.ts';
+import { isGlob, rootOf } from './pattern.ts';
+
+export type { SourceFile } from './file-record.ts';
+export { rootOf } from './pattern.ts';
+
+/**
+ * The files that some paths name, each a file, folder or glob, local or `s3://`. They come in the order of the paths
+ * and then of their names, each once. Folders and wildcards leave out names that start with `.` or `_`, as Spark does.
+ */
+export async function listFiles(paths: string[]): Promise<SourceFile[]> {
+  const files = new Map<string, SourceFile>();
+  for (const path of paths) {
+    const found = await filesAt(path.startsWith('s3://') ? path : resolve(path).replaceAll(sep, '/'));
+    if (found.length === 0) throw new InputError(`There is no file ${isGlob(path) ? 'that matches' : 'at'} ${path}.`);
+    for (const file of found.sort(byName)) if (!files.has(file.location)) files.set(file.location, file);
+  }
+  return withDistinctNames([...files.values()]);
+}
+
+async function filesAt(path: string): Promise<SourceFile[]> {
+  const system = await openFileSystem(path);
+  const under = async (prefix: string, wanted: (name: string) => boolean) =>
+    (await system.list(prefix))
+      .map((entry) => ({ ...entry, name: entry.location.slice(folderOf(prefix).length) }))
+      .filter(({ name }) => wanted(name));
+
+  // Brackets are common in real names, so a path with no wildcard stands for itself wherever it exists.
+  const wildcard = path.search(/[*?]/);
+  if (wildcard === -1) {
+    const size = await system.sizeOf(path);
+    if (size !== undefined) return [{ location: path, name: basename(path), size }];
+    const files = await under(path.replace(/\/?$/, '/'), () => true);
+    if (files.length > 0 || !isGlob(path)) return files;
+  } else if (isGlob(path.slice(0, wildcard))) {
+    const files = await matching(path.slice(0, wildcard));
+    if (files.length > 0) return files;
+  }
+  return matching(rootOf(path));
+
+  function matching(root: string): Promise<SourceFile[]> {
+    const glob = path.slice(folderOf(root).length).replace(/\/$/, '');
+    const matches = picomatch(glob.replace(/[()]/g, '\\$&'), { nonegate: true });
+    return under(root, (name) => ancestry(name).some((part) => matches(part)));
+  }
+}
+
+const folderOf = (prefix: string) => prefix.slice(0, prefix.lastIndexOf('/') + 1);
+
+/** A relative path and the folders above it: a glob that matches a folder takes all that it holds. */
+function ancestry(name: string): string[] {
+  return name.includes('/') ? [name, ...ancestry(posix.dirname(name))] : [name];
+}
+
+const byName = (a: SourceFile, b: SourceFile) => (a.name < b.name ? -1 : 1);
+
+/** Where two paths give the same name, names every file from the folder that all of them share. */
+function withDistinctNames(files: SourceFile[]): SourceFile[] {
+  if (new Set(files.map(({ name }) => name)).size === files.length) return files;
+  let shared = dirname(files[0]?.location ?? '');
+  const holdsAll = () => files.every(({ location }) => location.startsWith(`${shared}/`));
+  while (!holdsAll() && shared !== dirname(shared)) shared = dirname(shared);
+  const start = holdsAll() ? shared.length + 1 : 0;
+  return files.map((file) => ({ ...file, name: file.location.slice(start) }));
+}

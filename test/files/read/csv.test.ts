@@ -1,0 +1,112 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { csvSplitter } from '../../../functions/files/read/csv-split.ts';
+import { splitStream } from '../../../functions/files/read/split-stream.ts';
+import { seeded } from '../../support/properties.ts';
+import { aFile, collect, inChunks, recordsOf, rowsOf } from './reading.ts';
+
+const CLEAN = 'id,title,body\n1,First,"Yes, ""two""\nlines"\n2,Second,Plain\n';
+const ROWS = [
+  { id: '1', title: 'First', body: 'Yes, "two"\nlines' },
+  { id: '2', title: 'Second', body: 'Plain' },
+];
+const separatedBy = (delimiter) => CLEAN.replace(/,(?! )/g, delimiter);
+
+describe.each([[[]], [['title', 'body']]])('a table whose wanted columns are %j', (wanted) => {
+  it.each([
+    ['nothing unusual', CLEAN],
+    ['semicolons', separatedBy(';')],
+    ['tabs', separatedBy('\t')],
+    ['bars', separatedBy('|')],
+    ['spaces around separators', separatedBy(' , ')],
+    ['CRLF', CLEAN.replaceAll('\n', '\r\n')],
+    ['CR', CLEAN.replaceAll('\n', '\r')],
+    ['mixed line ends', CLEAN.replace('\n', '\r\n')],
+    ['no last line end', CLEAN.trimEnd()],
+    ['empty rows', `\n${CLEAN.replace('2,', '\n  \n,,\n2,')},,\n\n`],
+    ['a title', `Report for March\n${CLEAN}`],
+    ['a title saved by a spreadsheet', `Report,,\n,,\n${CLEAN}`],
+    ['export details', `Exported,2024-03-01\nBy,the archive\n\n${CLEAN}`],
+    ['a line that names the separator', `sep=;\n${separatedBy(';')}`],
+    ['a separator after each row', CLEAN.replace(/(body|lines"|Plain)\n/g, '$1,\n')],
+    ['its header repeated', CLEAN.replace('2,', 'id,title,body\n2,')],
+  ])('is read the same with %s', async (_, text) => {
+    expect(await rowsOf('a.csv', text, { wanted })).toEqual(ROWS);
+  });
+});
+
+it('spells columns as they are wanted, whatever their case and padding', async () => {
+  const rows = await rowsOf('a.csv', ' TITLE ,Published At,Other\na,b,c', { wanted: ['title', 'published_at'] });
+  expect(rows).toEqual([{ title: 'a', published_at: 'b', Other: 'c' }]);
+});
+
+it('numbers a record by the line on which it starts', async () => {
+  expect((await recordsOf('a.csv', `Report\n\n${CLEAN}`)).map(({ line }) => line)).toEqual([4, 6]);
+});
+
+it('keeps unnamed, repeated and oddly named columns', async () => {
+  const [row] = await rowsOf('a.csv', ',note,note,__proto__\n0,a,b,c\n');
+  expect(JSON.stringify(row)).toBe('{"column_1":"0","note":"a","note_3":"b","__proto__":"c"}');
+});
+
+it('does not take the first record for the header when every record has a comma too many', async () => {
+  await expect(rowsOf('a.csv', 'title,body\nOne,Yes, it is\nTwo,No, it is not\n')).rejects.toThrow(
+    /a\.csv, line 2: it has 3 fields where the header on line 1 has 2/,
+  );
+});
+
+it('sets aside each broken record and reads the ones after it', async () => {
+  const text = 'a,b\n1,"open\n2,"fine"\n3\n4,x,y\n5,"x"y\n6,5" disk\n7,"cut';
+  const records = await recordsOf('a.csv', text, { onBadRecord: 'skip' });
+  expect(records.map(({ line, row, raw }) => [line, row ?? raw])).toEqual([
+    [2, '1,"open'],
+    [3, { a: '2', b: 'fine' }],
+    [4, '3'],
+    [5, '4,x,y'],
+    [6, '5,"x"y'],
+    [7, { a: '6', b: '5" disk' }],
+    [8, '7,"cut'],
+  ]);
+});
+
+it.each([
+  ['a,b;c\nd,e;f\n', /line 1: the fields may be.*--delimiter/, { delimiter: ';' }, { 'a,b': 'd,e', c: 'f' }],
+  ['1,First\n', /line 1: this looks like a record.*--header/, { header: ['id', 'title'] }, { id: '1', title: 'First' }],
+  ['name,2024\na,5\n', /line 1: this looks like a record.*--header/, { header: 1 }, { name: 'a', 2024: '5' }],
+  ['a\tb\n"Hi" he said\tx\n', /line 2: a quoted field.*--no-quotes/, { quotes: false }, { a: '"Hi" he said', b: 'x' }],
+])('refuses %j until an option settles it', async (text, message, options, row) => {
+  await expect(rowsOf('a.csv', text)).rejects.toThrow(message);
+  expect(await rowsOf('a.csv', text, options)).toEqual([row]);
+});
+
+it('refuses two columns of a wanted name', async () => {
+  await expect(rowsOf('a.csv', 'body,body\na,b', { wanted: ['body'] })).rejects.toThrow('two columns are named "body"');
+});
+
+const split = (text, size) =>
+  collect(splitStream(aFile, inChunks(text, size), csvSplitter({ delimiter: ',', quotes: true })));
+const awkward = fc.string({ unit: fc.constantFrom('a', 'é', ' ', ',', '"', '\n'), maxLength: 30 });
+
+it('reads back any quoted cells, wherever the chunks end', async () => {
+  const table = fc.array(fc.array(awkward, { minLength: 1, maxLength: 4 }));
+  await fc.assert(
+    fc.asyncProperty(table, fc.integer({ min: 1, max: 20 }), async (rows, size) => {
+      const text = rows.map((cells) => cells.map((cell) => `"${cell.replaceAll('"', '""')}"`).join(',')).join('\n');
+      expect((await split(text, size)).map(({ cells }) => cells)).toEqual(rows);
+    }),
+    seeded,
+  );
+});
+
+it('puts every character of any text in some record, wherever the chunks end', async () => {
+  await fc.assert(
+    fc.asyncProperty(fc.array(awkward), fc.integer({ min: 1, max: 20 }), async (parts, size) => {
+      const text = parts.join('');
+      const records = await split(text, size);
+      expect(records).toEqual(await split(text, text.length));
+      expect(records.flatMap(({ raw }) => raw.split('\n')).join('')).toBe(text.replaceAll('\n', ''));
+      for (const { line, raw } of records) expect(text.split('\n')[line - 1]).toBe(raw.split('\n')[0]);
+    }),
+    seeded,
+  );
+});
