@@ -1,9 +1,9 @@
 import { ConfigError, reasonOf } from '../errors.ts';
-import { TEXT_LIMIT } from '../inference/text-limit.ts';
 import type { Item, Row } from '../job/batch.ts';
 import { type BatchContext, needs, type RunStep, textOf } from '../steps/step.ts';
 import type { Backend } from './backend.ts';
 import { askInOrder, type Miss, type Trail } from './chain.ts';
+import { modelInput } from './model-input.ts';
 
 interface Filling<Value> {
   step: string;
@@ -44,7 +44,8 @@ export function fillColumn<Value>({ step, column, text, backends, cells }: Filli
     const trails = trailsByBatch.get(batch) ?? new Map<string, Trail<Value>>();
     trailsByBatch.set(batch, trails);
 
-    const texts = new Map(items.filter((item) => needs(item, column)).map((item) => [item, startOf(item.row, text)]));
+    const lacking = items.filter((item) => needs(item, column));
+    const texts = new Map(lacking.map((item) => [item, modelInput(textOf(item.row, text))]));
     const unasked = [...texts.values()].filter((each) => each !== '' && !trails.has(each));
     for (const [each, trail] of await askInOrder(backends, unasked, batch)) trails.set(each, trail);
 
@@ -53,11 +54,6 @@ export function fillColumn<Value>({ step, column, text, backends, cells }: Filli
       return wanted === undefined ? item : settle(item, trails.get(wanted) ?? { misses: [] }, batch);
     });
   };
-}
-
-/** As much of a row's text as a model is given. The cut may fall inside an emoji, which no server would accept. */
-function startOf(row: Row, columns: string[]): string {
-  return textOf(row, columns).trimStart().slice(0, TEXT_LIMIT).toWellFormed();
 }
 
 function explain(misses: Miss[]): string {

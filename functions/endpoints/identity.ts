@@ -20,10 +20,15 @@ export function labelModelId(endpoint: EndpointOptions): string {
   return `${endpointName(endpoint)}${version === undefined ? '' : `@${version}`}${map ? `#${map.slice(0, 8)}` : ''}`;
 }
 
-/** What a deployed executor must be able to reach in order to use an endpoint. */
+/** What a deployed executor must be able to reach, or to read, in order to use an endpoint. */
 export function callsOf(endpoint: EndpointOptions): NonNullable<StepFacts['calls']> {
-  const { sagemaker, token } = endpoint;
-  if (sagemaker) return [{ service: 'sagemaker', target: sagemaker }];
-  const http = { service: 'http', target: endpointName(endpoint) } as const;
-  return token?.secret ? [http, { service: 'secretsmanager', target: token.secret }] : [http];
+  const { url, sagemaker, token, urlEnv } = endpoint;
+  const calls = [
+    { service: 'http', target: url && endpointName(endpoint) },
+    { service: 'sagemaker', target: sagemaker },
+    { service: 'secretsmanager', target: token?.secret },
+    { service: 'environment', target: token?.env },
+    { service: 'environment', target: urlEnv },
+  ] as const;
+  return calls.flatMap(({ service, target }) => (target ? [{ service, target }] : []));
 }

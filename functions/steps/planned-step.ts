@@ -26,9 +26,14 @@ export const stepFactsSchema = z.object({
       ids: z.array(z.string()),
     })
     .optional(),
-  /** What a deployed executor calls on this step's behalf. */
+  /** What a deployed executor calls on this step's behalf, and the variables in which it looks for credentials. */
   calls: z
-    .array(z.object({ service: z.enum(['http', 'sagemaker', 'secretsmanager', 'lambda']), target: z.string() }))
+    .array(
+      z.object({
+        service: z.enum(['http', 'sagemaker', 'secretsmanager', 'lambda', 'environment']),
+        target: z.string(),
+      }),
+    )
     .optional(),
   /** A hash of the user's code that it runs. */
   code: z.string().optional(),

@@ -19,8 +19,7 @@ export interface Access {
 function readVariable(name: string): string {
   const value = process.env[name]?.trim();
   if (value) return value;
-  const advice = process.env.AWS_LAMBDA_FUNCTION_NAME ? '; a deployed stack needs token.secret in its place' : '';
-  throw new EndpointError('broken', `the environment variable ${name}, with its credentials, is not set${advice}`);
+  throw new EndpointError('broken', `the environment variable ${name}, with its credentials, is not set`);
 }
 
 async function tokenReader({ env = '', secret, key }: TokenOptions) {
