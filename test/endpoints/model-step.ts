@@ -1,0 +1,62 @@
+import { resolve } from 'node:path';
+import probeVectors from '../../functions/backends/probe-vectors.json' with { type: 'json' };
+import { addFallback } from '../../functions/history/tally.ts';
+import { pinModels } from '../../functions/inference/pin-models.ts';
+import { steps } from '../../functions/steps/registry.ts';
+import { folderStore } from '../../functions/store/folder-store.ts';
+import { packagePath } from '../../project/paths.ts';
+import { temporaryFolder } from '../support/project.ts';
+import { itemsOf } from '../support/steps.ts';
+
+/** The default encoder as it is when its files are corrupt, so that no test loads it by accident. */
+export const brokenEncoder = {
+  id: probeVectors.encoder,
+  dimension: 384,
+  compiled: { error: 'The encoder is corrupt.' },
+};
+
+export const numbered = (count) => Array.from({ length: count }, (_, index) => `Text ${index + 1}`);
+
+export function planStep(use, options = {}, env = {}) {
+  return steps[use].plan(steps[use].options.parse(options), {
+    text: ['text'],
+    env,
+    resolve,
+    place: (path) => path,
+    shippedHead: (name) => packagePath(`models/heads/${name}.head`),
+    encoder: () => brokenEncoder,
+  });
+}
+
+/** Plans and opens a model step. The result runs one batch, whose slices are lists of texts or rows. */
+export async function modelStep(use, options, { env, encoder = brokenEncoder } = {}) {
+  const planned = planStep(use, options, env);
+  const context = { text: ['text'], encoder, work: folderStore(temporaryFolder()), locate: (path) => path };
+  const pins = await pinModels(planned.models.pin ? [planned.models.pin] : [], { runId: 'run', ...context });
+  const run = await steps[use].open(steps[use].options.parse(planned.options), context);
+
+  async function batchUntil(signal, ...slices) {
+    const setbacks = [];
+    const fallbacks = [];
+    const items = [];
+    const batch = {
+      pins,
+      signal,
+      setBack: ({ row }, kind, reason) => setbacks.push({ text: row.text, kind, reason }),
+      noteFallback: (fallback) => addFallback(fallbacks, fallback),
+    };
+    for (const slice of slices) {
+      items.push(...(await run(itemsOf(slice.map((text) => (typeof text === 'string' ? { text } : text))), batch)));
+    }
+    const column = planned.writes[0];
+    const rows = items.map(({ row }) => row);
+    const credits = items.map((item) => item.credits?.[column]);
+    return { rows, values: rows.map((row) => row[column]), credits, setbacks, fallbacks };
+  }
+  return Object.assign((...slices) => batchUntil(new AbortController().signal, ...slices), { until: batchUntil });
+}
+
+/** A step whose only backend is a test's server, which has all the time that a loaded machine may need. */
+export function stepAt(server, endpoint = {}, use = 'sentiment') {
+  return modelStep(use, { backends: [{ url: server.url, timeoutSeconds: 60, ...endpoint }] });
+}

@@ -1,0 +1,40 @@
+import { afterEach, describe, expect, it, vi } from 'vitest';
+import { predicts, reply, startServer } from '../support/model-server.ts';
+import { awsError, modelError } from './aws-replies.ts';
+import { modelStep, numbered } from './model-step.ts';
+
+const neutral = predicts('neutral');
+afterEach(() => vi.unstubAllEnvs());
+
+async function onSageMaker(respond) {
+  const server = await startServer(respond);
+  vi.stubEnv('AWS_ENDPOINT_URL_SAGEMAKER_RUNTIME', server.url);
+  return modelStep('sentiment', { backends: [{ sagemaker: 'tone' }] });
+}
+
+describe('a SageMaker endpoint', () => {
+  it('is split into smaller requests when SageMaker finds one too large', async () => {
+    const step = await onSageMaker((request) => (request.texts.length > 2 ? reply(413) : neutral(request)));
+    expect((await step(numbered(4))).values).toEqual(Array(4).fill('neutral'));
+  });
+
+  it.each([
+    ['ThrottlingException', awsError(400, 'ThrottlingException')],
+    ['a 503 of the container', modelError(503, 'Starting')],
+  ])('is retried after %s', async (_, failure) => {
+    let requests = 0;
+    const step = await onSageMaker((request) => (++requests === 2 ? failure : neutral(request)));
+    expect((await step(['a'])).values).toEqual(['neutral']);
+  });
+
+  it.each([
+    [awsError(400, 'ValidationError', { message: 'Endpoint tone not found.' }), 'Endpoint tone not found.'],
+    [awsError(403, 'AccessDeniedException', { message: 'Not authorized.' }), 'AccessDeniedException: Not authorized.'],
+    [modelError(0, 'Your invocation timed out.'), 'Your invocation timed out.'],
+    [modelError(400, 'No such input.'), 'HTTP 400: No such input.'],
+  ])('is blamed, and no row is, when every request fails (%#)', async (failure, said) => {
+    const { setbacks } = await (await onSageMaker(() => failure))(['a']);
+    expect(setbacks).toMatchObject([{ kind: 'deferred', reason: expect.stringContaining(said) }]);
+    expect(setbacks[0].reason).toContain('sagemaker:tone');
+  });
+});
