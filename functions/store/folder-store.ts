@@ -39,7 +39,8 @@ export function folderStore(root: string): Store {
   };
 }
 
-function unlessMissing(error: unknown): undefined {
+/** For `catch`: a file that is not there gives undefined. */
+export function unlessMissing(error: unknown): undefined {
   if (errorCode(error) !== 'ENOENT') throw error;
   return undefined;
 }

@@ -24,7 +24,7 @@ export const MEGABYTE = 1024 * 1024;
 export const MAX_RECORD_BYTES = 64 * MEGABYTE;
 
 /** A place in a file, for a message. */
-export function placeOf(file: SourceFile, line?: number): string {
+export function placeOf(file: Pick<SourceFile, 'name'>, line?: number): string {
   if (line === undefined) return file.name;
   return `${file.name}, ${/\.parquet$/i.test(file.name) ? 'row' : 'line'} ${line}`;
 }

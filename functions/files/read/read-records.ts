@@ -3,7 +3,7 @@ import { readCsv } from './csv.ts';
 import { findLayout, SAMPLE_LENGTH } from './csv-layout.ts';
 import { decode } from './decode.ts';
 import { type BadRecord, type FileRecord, refusal, type SourceFile } from './file-record.ts';
-import { openFileSystem } from './file-system.ts';
+import { type FileSystem, openFileSystem } from './file-system.ts';
 import { namedFormat, sniffFormat } from './find-format.ts';
 import { readJson } from './json.ts';
 import { readText, splitLines, splitNothing } from './lines.ts';
@@ -25,8 +25,9 @@ export async function* readRecords(
   file: SourceFile,
   options: ReadOptions,
   wanted: readonly string[] = [],
+  system?: FileSystem,
 ): AsyncIterable<FileRecord[]> {
-  for await (const records of readAnyFormat(file, options, wanted)) {
+  for await (const records of readAnyFormat(file, options, wanted, system ?? (await openFileSystem(file.location)))) {
     const bad = options.onBadRecord === 'fail' ? records.find((record) => 'problem' in record) : undefined;
     if (bad) throw badRecordError(file, bad);
     if (records.length > 0) yield records;
@@ -38,8 +39,7 @@ export function badRecordError(file: SourceFile, { line, problem }: Omit<BadReco
   return refusal(file, line, `${problem}. To go on without such records, set ${optionHint('onBadRecord', 'skip')}`);
 }
 
-async function* readAnyFormat(file: SourceFile, options: ReadOptions, wanted: readonly string[]) {
-  const system = await openFileSystem(file.location);
+async function* readAnyFormat(file: SourceFile, options: ReadOptions, wanted: readonly string[], system: FileSystem) {
   const source = system.read(file.location)[Symbol.asyncIterator]();
   try {
     const bytes = await peek({ [Symbol.asyncIterator]: () => source }, 8);
