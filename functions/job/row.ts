@@ -25,3 +25,11 @@ const isPlain = (value: unknown) => value === null || (typeof value !== 'object'
 
 /** Nine digits give a 32-bit float back exactly, in half the room of the seventeen that JSON would print. */
 const shortFloat = (value: number) => Number(value.toPrecision(9));
+
+/** A value for a place that holds only text, or null if there is none. Anything nested is JSON. */
+export function valueText(value: unknown): string | null {
+  if (value === null || value === undefined) return null;
+  if (value instanceof Date) return value.toJSON();
+  if (value instanceof Uint8Array) return Buffer.from(value).toString('base64');
+  return typeof value === 'object' ? rowJson(value) : String(value);
+}

@@ -1,0 +1,39 @@
+import { ConfigError } from '../errors.ts';
+import type { FileJob } from '../job/job.ts';
+import { weigh } from './batch-size.ts';
+import { listFiles, type SourceFile } from './read/list-files.ts';
+import { checkSourceColumns } from './source-columns.ts';
+import { sourceRecords } from './source-records.ts';
+import { checkDest } from './write/check-dest.ts';
+
+/** How far to look for a column that only some rows of a JSON source have. */
+const SEARCH_BYTES = 32 * 1024 * 1024;
+const SEARCH_FILES = 200;
+
+/** Refuses a file job that cannot work, writing nothing, and gives its source files. */
+export async function checkFiles(job: FileJob): Promise<SourceFile[]> {
+  const files = await listFiles([job.source.path].flat());
+  if (job.dest) await checkDest(job, job.dest, files);
+  await findColumns(job, files);
+  return files;
+}
+
+/** Reads until it has seen every column that the job needs, which is nearly always in the first record. */
+async function findColumns(job: FileJob, files: SourceFile[]): Promise<void> {
+  const sourceName = files.length === 1 && files[0] ? files[0].name : 'the source';
+  const columns = new Set<string>();
+  let refusal: ConfigError | undefined;
+  let bytes = 0;
+  for await (const { records } of sourceRecords(job, files.slice(0, SEARCH_FILES), { file: 0, records: 0 })) {
+    for (const record of records) if ('row' in record) for (const column in record.row) columns.add(column);
+    bytes += weigh(records);
+    try {
+      if (columns.size > 0) return checkSourceColumns(job, [...columns], sourceName);
+    } catch (error) {
+      if (!(error instanceof ConfigError)) throw error;
+      refusal = error;
+    }
+    if (bytes > SEARCH_BYTES) break;
+  }
+  if (refusal) throw refusal;
+}

@@ -1,0 +1,44 @@
+import { ConfigError } from '../errors.ts';
+import { checkColumns } from '../job/columns.ts';
+import type { FileJob } from '../job/job.ts';
+import { aggregateReads } from '../steps/aggregate.ts';
+import { DEFAULT_TEXT, FILE_KEY } from './options.ts';
+
+function columnsRead({ steps, aggregate }: FileJob): string[] {
+  return [...steps.flatMap(({ reads }) => reads ?? []), ...aggregateReads(aggregate)];
+}
+
+/** The columns that a job names, which a file may spell in another case. */
+export function namedColumns(job: FileJob): string[] {
+  return [...new Set([FILE_KEY, ...job.text, ...columnsRead(job)])];
+}
+
+/** The columns that the executors need, or undefined if they need all. */
+export function neededColumns(job: FileJob): string[] | undefined {
+  if (job.dest || job.steps.some(({ reads }) => !reads)) return undefined;
+  // A model leaves a value that is there already, and a user's code knows a row by its key.
+  const written = job.steps.flatMap(({ writes }) => writes ?? []);
+  const key = job.steps.some(({ code, calls, models }) => code ?? calls ?? models) ? [FILE_KEY] : [];
+  return [...new Set([...key, ...columnsRead(job), ...written])];
+}
+
+/** Refuses a job that reads a column which neither these nor an earlier step give. */
+export function checkSourceColumns(job: FileJob, columns: string[], sourceName: string): void {
+  const available = [...new Set([FILE_KEY, ...columns])];
+  const known = new Set([...available, ...job.steps.flatMap(({ writes }) => writes ?? [])]);
+  const absent = DEFAULT_TEXT.filter((column) => !known.has(column));
+
+  // A step that reads the default text is content with any one of its columns.
+  const steps = job.steps.map((step, position) => {
+    const { reads, name } = step;
+    if (job.source.text || !reads || !DEFAULT_TEXT.every((column) => reads.includes(column))) return step;
+    if (absent.length === DEFAULT_TEXT.length && job.steps.slice(0, position).every(({ writes }) => writes)) {
+      throw new ConfigError(
+        `Step ${name} of job "${job.name}" needs text, but ${sourceName} has no column ${DEFAULT_TEXT.join(', ')}. ` +
+          `Name one with source.text (its columns are ${columns.slice(0, 40).join(', ')}).`,
+      );
+    }
+    return { ...step, reads: reads.filter((column) => !absent.includes(column)) };
+  });
+  checkColumns({ ...job, steps }, available, sourceName);
+}

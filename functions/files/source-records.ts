@@ -1,0 +1,55 @@
+import { pMapIterable } from 'p-map';
+import type { FileJob } from '../job/job.ts';
+import type { Position } from './ledger.ts';
+import type { FileRecord, SourceFile } from './read/file-record.ts';
+import { namedFormat } from './read/find-format.ts';
+import { readRecords } from './read/read-records.ts';
+import { checkSourceColumns, namedColumns } from './source-columns.ts';
+
+/** Files this small are read ahead, several at once: on S3 their time is nearly all waiting. */
+const SMALL_FILE_BYTES = 128 * 1024;
+const FILES_AHEAD = 8;
+
+const FIXED_COLUMNS = ['csv', 'tsv', 'parquet'];
+
+/** Some consecutive records of a file, and the position of the first. */
+export interface Chunk {
+  file: SourceFile;
+  at: Position;
+  records: FileRecord[];
+}
+
+/** The records of all files in order, from a position on. */
+export async function* sourceRecords(job: FileJob, files: SourceFile[], from: Position): AsyncIterable<Chunk> {
+  const named = namedColumns(job);
+  const opened = pMapIterable(
+    [...files.entries()].slice(from.file),
+    async ([index, file]) => {
+      const chunks = readRecords(file, job.source, named);
+      return { index, file, chunks: file.size > SMALL_FILE_BYTES ? chunks : await gather(chunks) };
+    },
+    { concurrency: FILES_AHEAD },
+  );
+  for await (const { index, file, chunks } of opened) {
+    const skip = index === from.file ? from.records : 0;
+    // In JSON any row may lack a key, but a table without a column that the job reads is the wrong file.
+    let checked = !FIXED_COLUMNS.includes(namedFormat(file, job.source) ?? '');
+    let done = 0;
+    for await (const records of chunks) {
+      const first = checked ? undefined : records.find((record) => 'row' in record);
+      if (first) checkSourceColumns(job, Object.keys(first.row), file.name);
+      checked ||= first !== undefined;
+      const start = Math.max(skip, done);
+      if (start < done + records.length) {
+        yield { file, at: { file: index, records: start }, records: records.slice(start - done) };
+      }
+      done += records.length;
+    }
+  }
+}
+
+async function gather<T>(source: AsyncIterable<T>): Promise<T[]> {
+  const all: T[] = [];
+  for await (const value of source) all.push(value);
+  return all;
+}

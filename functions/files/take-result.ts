@@ -1,0 +1,57 @@
+import { countSetback, MAX_EXAMPLES, type Tally } from '../history/tally.ts';
+import type { Row } from '../job/batch.ts';
+import type { FileJob } from '../job/job.ts';
+import { exampleOf, startTally } from '../machine/batch-tally.ts';
+import type { FileRun } from './file-run.ts';
+import type { Piece, Span } from './ledger.ts';
+import { FILE_KEY } from './options.ts';
+import { placeOf } from './read/file-record.ts';
+import type { Places } from './run-objects.ts';
+import type { Taken } from './verdict.ts';
+import { type ColumnTypes, columnTypes } from './write/column-types.ts';
+
+/** What one result adds to the run. */
+export interface Yield {
+  tally: Tally;
+  output: Piece[];
+  rejects: Piece[];
+  columns: ColumnTypes;
+}
+
+/** Tallies a result and stores its rows for the output. A row that failed goes, as it was read, to the rejects. */
+export async function takeResult({ job, objects }: FileRun, span: Span, result: Taken): Promise<Yield> {
+  const { finished, items, setbacks } = result;
+  const kinds = new Map(items.length > 0 ? setbacks.map(({ origin, kind }) => [origin, kind]) : []);
+  const done = items.filter(({ origin }) => !kinds.has(origin)).map(({ row }) => row);
+  const tally = startTally(job, 'aggregates' in result ? result : undefined, done);
+  tally.processed = finished - setbacks.length;
+  tally.examples = done.slice(0, MAX_EXAMPLES).map((row) => exampleOf(job, String(row[FILE_KEY] ?? ''), row));
+
+  const places = setbacks.length > 0 ? await objects.getPlaces(span.source) : { files: [], lines: [] };
+  for (const { origin, kind, reason } of setbacks) {
+    const { file, line } = placeAt(places, span.start + origin);
+    countSetback(tally, kind, reason, placeOf({ name: file }, line));
+  }
+  if (!job.dest) return { tally, output: [], rejects: [], columns: new Map() };
+
+  const rows = items
+    .filter(({ origin }) => (kinds.get(origin) ?? 'skipped') === 'skipped')
+    .map(({ origin, row }) => (kinds.has(origin) ? withNulls(job, row) : row));
+  const failures = setbacks.filter(({ kind }) => kind === 'failed').sort((a, b) => a.origin - b.origin);
+  const input = failures.length > 0 ? (await objects.getSource(span.source)).rows : [];
+  const rejects = failures.map(({ origin, reason }) => {
+    return { ...placeAt(places, span.start + origin), problem: reason, row: input[span.start + origin] };
+  });
+  const store = async (some: Row[]) => (some.length > 0 ? [await objects.putPiece(span, some)] : []);
+  return { tally, output: await store(rows), rejects: await store(rejects), columns: columnTypes(rows) };
+}
+
+function placeAt({ files, lines }: Places, index: number): { file: string; line: number | undefined } {
+  return { file: files.findLast(({ start }) => start <= index)?.name ?? '', line: lines[index] };
+}
+
+/** A row that a model had no text for is still written, and says what it lacks. */
+function withNulls(job: FileJob, row: Row): Row {
+  const columns = job.steps.flatMap(({ models, writes }) => (models && writes) || []);
+  return { ...row, ...Object.fromEntries(columns.map((column) => [column, row[column] ?? null])) };
+}

@@ -1,0 +1,29 @@
+import { pipeline, Readable } from 'node:stream';
+import { createGzip } from 'node:zlib';
+import type { Row } from '../../job/batch.ts';
+import { rowJson } from '../../job/row.ts';
+import type { FileDest } from '../options.ts';
+import type { ColumnTypes } from './column-types.ts';
+import { encodeCsv } from './csv.ts';
+
+/** The bytes of a file with these rows. Rows are asked for only as fast as the bytes are taken. */
+export async function encodeFile(
+  chunks: AsyncIterable<Row[]>,
+  types: ColumnTypes,
+  { format, compression }: Pick<FileDest, 'format' | 'compression'>,
+): Promise<Readable> {
+  const gzip = compression === 'gzip';
+  if (format === 'parquet') {
+    const { encodeParquet } = await import('./parquet.ts');
+    return Readable.from(encodeParquet(chunks, types, gzip), { objectMode: false });
+  }
+  const text = Readable.from(format === 'csv' ? encodeCsv(chunks, types) : encodeJsonLines(chunks), {
+    objectMode: false,
+  });
+  // An error reaches whoever reads the last stream, so the callback has nothing to do.
+  return gzip ? pipeline(text, createGzip({ chunkSize: 256 * 1024 }), () => {}) : text;
+}
+
+async function* encodeJsonLines(chunks: AsyncIterable<Row[]>): AsyncIterable<string> {
+  for await (const rows of chunks) yield rows.map((row) => `${rowJson(row)}\n`).join('');
+}
