@@ -4,7 +4,7 @@ import bzip2 from 'unbzip2-stream/lib/bzip2.js';
 const MAX_BLOCK_SYMBOLS = 900_000;
 /** More than any compressed block takes: the decoder cannot wait for bytes in the middle of one. */
 const LOOKAHEAD_BYTES = 1_000_000;
-const PIECE_BYTES = 256 * 1024;
+const PIECE_BYTES = 64 * 1024;
 
 /** Unpacks one bzip2 stream, or several in a row, a block at a time. */
 export async function* bunzip2(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {

@@ -4,8 +4,6 @@ import { errorCode, InputError, reasonOf, StoreError } from '../../errors.ts';
 import type { FileSystem } from './file-system.ts';
 import { isHidden } from './pattern.ts';
 
-const CHUNK_BYTES = 256 * 1024;
-
 export const localFiles: FileSystem = {
   async sizeOf(path) {
     const facts = await stat(path).catch(unlessMissing(path));
@@ -18,7 +16,7 @@ export const localFiles: FileSystem = {
 
   async *read(path, range) {
     try {
-      yield* createReadStream(path, { start: range?.start, end: range && range.end - 1, highWaterMark: CHUNK_BYTES });
+      yield* createReadStream(path, { start: range?.start, end: range && range.end - 1 });
     } catch (error) {
       throw failure(path, error);
     }

@@ -33,7 +33,7 @@ export async function* unpack(
   // The reader of `chunks` gets any error of the pipeline, so its callback has nothing to do.
   const chunks: AsyncIterable<Buffer> =
     kind === 'gzip'
-      ? pipeline(bytes, createGunzip({ chunkSize: 256 * 1024 }), () => {})
+      ? pipeline(bytes, createGunzip({ chunkSize: 64 * 1024 }), () => {})
       : (await import('./bzip2.ts')).bunzip2(bytes);
   let unpacked = 0;
   try {
