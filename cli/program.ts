@@ -1,7 +1,8 @@
 import { Command } from 'commander';
 import packageJson from '../package.json' with { type: 'json' };
+import { importCommand } from './commands/import.ts';
 
-const subcommands: Command[] = [];
+const subcommands: Command[] = [importCommand];
 
 export const program = new Command('pressrun')
   .description('Gives articles a topic, a sentiment and an embedding.')

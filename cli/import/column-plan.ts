@@ -1,0 +1,73 @@
+import type { Response } from '../../functions/admin/operations.ts';
+import { ConfigError } from '../../functions/errors.ts';
+import { findColumn } from '../../functions/files/read/column-names.ts';
+import type { TableJob } from '../../functions/job/job.ts';
+
+export type TableColumn = Response<'columns'>['columns'][number];
+
+/** A column of the table, and the names that it may have in a file, the likeliest first. */
+export interface Target extends TableColumn {
+  names: string[];
+}
+
+const CONTENT = ['content', 'body', 'text', 'article', 'article_text', 'article_body', 'full_text', 'story'];
+const SUMMARY = ['summary', 'description', 'abstract', 'short_description'];
+const DATE = ['published_at', 'published', 'date', 'pub_date', 'publish_date', 'published_date', 'publication_date'];
+
+/** The names that people give to the same column. */
+const SYNONYMS = [
+  ['title', 'headline', 'heading'],
+  CONTENT,
+  SUMMARY,
+  ['url', 'link', 'web_url', 'permalink'],
+  [...DATE, 'date_published', 'datetime', 'timestamp'],
+  ['author', 'authors', 'byline'],
+  ['source', 'publisher', 'publication', 'outlet', 'source_name'],
+  ['language', 'lang'],
+  ['keywords', 'tags'],
+];
+
+/** The columns that an import may fill. `chosen` gives a file's name for a column, or `''` to leave it unfilled. */
+export function findTargets(job: TableJob, columns: TableColumn[], chosen: Record<string, string>): Target[] {
+  const fillable = columns.filter(({ generated }) => !generated);
+  const choices = new Map(Object.entries(chosen));
+  const unknown = [...choices.keys()].find((name) => !fillable.some((column) => column.name === name));
+  if (unknown !== undefined) {
+    const names = fillable.map(({ name }) => name).join(', ');
+    throw new ConfigError(`--column names "${unknown}", but the columns that an import can fill are ${names}.`);
+  }
+  const taken = [...choices.values()];
+
+  function namesOf(name: string): string[] {
+    const isLastText = name === job.text.at(-1);
+    const synonyms = SYNONYMS.find((names) => names.includes(name)) ?? (isLastText ? CONTENT : []);
+    // A feed's description is all the content that it has.
+    const last = isLastText && synonyms === CONTENT ? SUMMARY.slice(1) : [];
+    return [job.source.columns[name] ?? name, name, ...synonyms, ...last].filter((other) => !findColumn(other, taken));
+  }
+
+  return fillable
+    .map((column) => {
+      const choice = choices.get(column.name);
+      return { ...column, names: choice === undefined ? [...new Set(namesOf(column.name))] : [choice].filter(Boolean) };
+    })
+    .sort((a, b) => Number(job.text.includes(b.name)) - Number(job.text.includes(a.name)));
+}
+
+/** Which of a record's keys fills each target. No key fills two, and a column's own name beats any synonym. */
+export function matchKeys(targets: Target[], keys: string[]): { matches: Map<Target, string>; ignored: string[] } {
+  const matches = new Map<Target, string>();
+  let free = keys;
+  for (const tried of [1, undefined]) {
+    for (const target of targets.filter((candidate) => !matches.has(candidate))) {
+      const key = target.names
+        .slice(0, tried)
+        .map((name) => findColumn(name, free))
+        .find((found) => found !== undefined);
+      if (key === undefined) continue;
+      matches.set(target, key);
+      free = free.filter((other) => other !== key);
+    }
+  }
+  return { matches, ignored: free };
+}

@@ -1,0 +1,89 @@
+import { listFiles, type SourceFile } from '../../functions/files/read/list-files.ts';
+import type { ReadOptions } from '../../functions/files/read/options.ts';
+import type { TableJob } from '../../functions/job/job.ts';
+import { counted, excerpt, note } from '../output.ts';
+import type { Site } from '../site.ts';
+import { findTargets } from './column-plan.ts';
+import { learnDateOrder, readDatesAs } from './date-order.ts';
+import type { DateOrder } from './dates.ts';
+import { digester, inPages } from './pages.ts';
+import { type Findings, type ImportPlan, readArticles } from './read-articles.ts';
+
+export interface ImportOptions extends Partial<ReadOptions> {
+  dateOrder?: DateOrder;
+  /** The file's name for a column of the table, or `''` to leave that column unfilled. */
+  column?: Record<string, string>;
+}
+
+export interface ImportResult {
+  files: number;
+  imported: number;
+  /** Articles that an earlier import had added. */
+  duplicates: number;
+  /** Bad records, with `onBadRecord: skip`. */
+  skipped: number;
+}
+
+/**
+ * Adds the articles in some files, folders or globs to a job's table. It reads every file through before it writes
+ * anything, so a refused file leaves the table as it was. What it leaves out or repairs, it tells on standard error.
+ */
+export async function importFiles(
+  site: Pick<Site, 'admin'>,
+  job: TableJob,
+  paths: string[],
+  { dateOrder, column = {}, ...reading }: ImportOptions = {},
+): Promise<ImportResult> {
+  const files = await listFiles(paths);
+  const { columns } = await site.admin('columns', { job: job.name });
+  const plan: ImportPlan = {
+    job,
+    targets: findTargets(job, columns, column),
+    options: { onBadRecord: 'fail', ...reading },
+  };
+  const { orders, articles, skipped } = await check(files, plan, dateOrder);
+
+  async function* allArticles() {
+    for (const file of files) {
+      const readDate = readDatesAs(orders.get(file));
+      const digest = digester(job);
+      for await (const values of readArticles(file, plan, readDate, { ignored: new Set(), skipped() {} })) {
+        yield { digest: digest(values), values };
+      }
+    }
+  }
+
+  let imported = 0;
+  for await (const page of inPages(allArticles())) {
+    imported += (await site.admin('import', { job: job.name, articles: page })).imported;
+  }
+  return { files: files.length, imported, duplicates: articles - imported, skipped };
+}
+
+async function check(files: SourceFile[], plan: ImportPlan, given: DateOrder | undefined) {
+  const orders = new Map<SourceFile, DateOrder | undefined>();
+  const counts = { articles: 0, skipped: 0 };
+  const findings: Findings = {
+    ignored: new Set(),
+    skipped(place, problem) {
+      counts.skipped += 1;
+      note(`Skipped ${place}: ${problem}.`);
+    },
+  };
+  for (const file of files) {
+    const before = counts.articles;
+    const dates = learnDateOrder(file);
+    const readDate = given ? readDatesAs(given) : dates.read;
+    for await (const _ of readArticles(file, plan, readDate, findings)) counts.articles += 1;
+    orders.set(file, given ?? dates.settle());
+    if (counts.articles === before) note(`${file.name} has no articles.`);
+  }
+
+  const { ignored, repaired } = findings;
+  if (ignored.size > 0) note(`Ignored ${counted(ignored.size, 'column')}: ${excerpt([...ignored].join(', '), 400)}.`);
+  if (repaired) {
+    const values = `${counted(repaired.values, 'value')} (first at ${repaired.place})`;
+    note(`Replaced NUL or half of a surrogate pair, which Postgres cannot store, in ${values}.`);
+  }
+  return { orders, ...counts };
+}

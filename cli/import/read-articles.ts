@@ -1,0 +1,107 @@
+import { placeOf, type SourceFile } from '../../functions/files/read/file-record.ts';
+import { isRow } from '../../functions/files/read/json.ts';
+import type { ReadOptions } from '../../functions/files/read/options.ts';
+import { badRecordError, readRecords } from '../../functions/files/read/read-records.ts';
+import type { Row } from '../../functions/job/batch.ts';
+import type { TableJob } from '../../functions/job/job.ts';
+import { matchKeys, type Target } from './column-plan.ts';
+import type { DateReader } from './date-order.ts';
+import { holdsText, toColumnValue, type ValueContext, ValueProblem } from './values.ts';
+
+/** Everything about an import that is the same for all its files. */
+export interface ImportPlan {
+  job: TableJob;
+  targets: Target[];
+  options: ReadOptions;
+}
+
+/** What reading came across that the user should hear of. */
+export interface Findings {
+  ignored: Set<string>;
+  /** The values that lost a NUL or a lone surrogate, and where the first was. */
+  repaired?: { values: number; place: string };
+  skipped(place: string, problem: string): void;
+}
+
+/** A file's articles, as values by the job's column names. */
+export async function* readArticles(
+  file: SourceFile,
+  { job, targets, options }: ImportPlan,
+  readDate: DateReader,
+  findings: Findings,
+): AsyncIterable<Row> {
+  let shape: { keys: string; matches: Map<Target, string> } | undefined;
+
+  function toArticle(row: Row, line: number): Row {
+    const keys = Object.keys(row);
+    if (shape?.keys !== keys.join('\n')) {
+      const { matches, ignored } = matchKeys(targets, keys);
+      for (const key of ignored) findings.ignored.add(key);
+      shape = { keys: keys.join('\n'), matches };
+    }
+    const context = {
+      readDate: (text: string) => readDate(text, line),
+      storable: (text: string) => storable(text, line),
+    };
+    const article: Row = {};
+    for (const [target, key] of shape.matches) {
+      const value = convert(row[key], target, key, context);
+      if (value !== undefined) article[target.name] = value;
+    }
+    if (!job.text.some((name) => name in article)) throw new ValueProblem(withoutText(job, row, shape.matches));
+    for (const target of targets) {
+      if (!target.required || target.name in article) continue;
+      if (holdsText(target) && target.name !== job.source.key) article[target.name] = '';
+      else throw new ValueProblem(`it has no ${target.name}, which the table needs. ${columnHint(target.name)}`);
+    }
+    return article;
+  }
+
+  function storable(text: string, line: number): string {
+    if (text.isWellFormed() && !text.includes('\0')) return text;
+    findings.repaired ??= { values: 0, place: placeOf(file, line) };
+    findings.repaired.values += 1;
+    return text.toWellFormed().replace(/\0+/g, ' ').trim();
+  }
+
+  function reject(line: number, problem: string): void {
+    if (options.onBadRecord === 'fail') throw badRecordError(file, { line, problem });
+    findings.skipped(placeOf(file, line), problem);
+  }
+
+  const wanted = targets.flatMap(({ names }) => names);
+  for await (const records of readRecords(file, options, wanted)) {
+    for (const record of records) {
+      try {
+        if ('row' in record) yield toArticle(record.row, record.line);
+        else reject(record.line, record.problem);
+      } catch (error) {
+        if (!(error instanceof ValueProblem)) throw error;
+        reject(record.line, error.message);
+      }
+    }
+  }
+}
+
+function convert(value: unknown, target: Target, key: string, context: ValueContext): unknown {
+  try {
+    return toColumnValue(value, target, context);
+  } catch (error) {
+    if (!(error instanceof ValueProblem)) throw error;
+    throw new ValueProblem(
+      `${key} ${error.message}. Correct it, or leave the column out with --column ${target.name}=`,
+    );
+  }
+}
+
+const columnHint = (name: string | undefined) => `Name the file's column for it with --column ${name}=NAME`;
+
+function withoutText(job: TableJob, row: Row, matches: Map<Target, string>): string {
+  const lack = `it has no ${job.text.join(' or ')}`;
+  if ([...matches.keys()].some(({ name }) => job.text.includes(name))) return lack;
+  const holder = Object.entries(row).find(([, value]) => Array.isArray(value) && isRow(value[0]))?.[0];
+  const advice = holder
+    ? `If the articles are under "${holder}", add --records ${holder}`
+    : columnHint(job.text.at(-1));
+  return `${lack}, only ${Object.keys(row).slice(0, 20).join(', ').slice(0, 300) || 'an empty object'}. ${advice}`;
+}
