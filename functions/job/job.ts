@@ -40,3 +40,17 @@ export const jobSchema = z.discriminatedUnion('kind', [tableJobSchema, fileJobSc
 export type Job = z.infer<typeof jobSchema>;
 export type TableJob = z.infer<typeof tableJobSchema>;
 export type FileJob = z.infer<typeof fileJobSchema>;
+
+/** The model files that a job's runs pin. */
+export function modelNames(job: Job): string[] {
+  return [...new Set(job.steps.flatMap(({ models }) => models?.pin ?? []))];
+}
+
+export function usesEncoder(job: Job): boolean {
+  return job.steps.some(({ models }) => models?.usesEncoder);
+}
+
+/** The column that identifies a row to the steps. */
+export function keyColumn({ source }: Pick<Job, 'source'>): string {
+  return 'table' in source ? source.key : 'id';
+}

@@ -20,6 +20,8 @@ export interface Surroundings {
   manifest: Manifest;
   work: Store;
   history: History;
+  /** Says where the database is. */
+  env: NodeJS.ProcessEnv;
   /** The absolute form of a path in the manifest. */
   locate(path: string): string;
 }
@@ -32,12 +34,13 @@ export interface Invocation extends Surroundings {
 
 export type LambdaContext = Pick<Context, 'getRemainingTimeInMillis'>;
 
-export async function openSurroundings(environment: unknown): Promise<Surroundings> {
-  const { PRESSRUN_MANIFEST, PRESSRUN_WORK_STORE, PRESSRUN_HISTORY_STORE } = environmentSchema.parse(environment);
+export async function openSurroundings(env: NodeJS.ProcessEnv): Promise<Surroundings> {
+  const { PRESSRUN_MANIFEST, PRESSRUN_WORK_STORE, PRESSRUN_HISTORY_STORE } = environmentSchema.parse(env);
   return {
     manifest: readManifest(PRESSRUN_MANIFEST),
     work: await openStore(PRESSRUN_WORK_STORE),
     history: openHistory(await openStore(PRESSRUN_HISTORY_STORE)),
+    env,
     locate: (path) => resolve(dirname(PRESSRUN_MANIFEST), path),
   };
 }

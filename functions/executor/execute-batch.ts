@@ -1,0 +1,78 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { ConfigError, messageOf, reasonOf, StoreError } from '../errors.ts';
+import { addFallback, sumAggregates } from '../history/tally.ts';
+import type { Batch, BatchResult, Item, Setback } from '../job/batch.ts';
+import type { Job } from '../job/job.ts';
+import type { Invocation } from '../machine/invocation.ts';
+import { aggregate } from '../steps/aggregate.ts';
+import { openSteps } from './open-steps.ts';
+import { sliceRunner } from './run-slice.ts';
+
+const EXECUTOR = randomBytes(3).toString('hex');
+
+// A batch goes through the steps in slices, so that there is something to hand back when time runs out.
+const FIRST_SLICE_ROWS = 32;
+const SLICE_GROWTH = 16;
+/** The most time kept back for writing the result. */
+const MAX_MARGIN_MS = 15_000;
+
+/** Runs a job's steps on as much of a batch as there is time for. Only a failure of the store is thrown. */
+export async function executeBatch(job: Job, batch: Batch, invocation: Invocation): Promise<BatchResult> {
+  const startedAt = Date.now();
+  const allowed = Math.min(invocation.remainingMs(), job.timeoutSeconds * 1000);
+  const deadline = startedAt + allowed - Math.min(allowed / 5, MAX_MARGIN_MS);
+  const clock = new AbortController();
+  const timer = setTimeout(() => clock.abort(), deadline - startedAt);
+  const timeUp = once(clock.signal, 'abort').then(() => undefined);
+
+  const result: BatchResult = {
+    ...{ finished: 0, items: [], setbacks: [], tags: batch.tags, aggregates: aggregate(job.aggregate, []), fallbacks: [] },
+    ...{ executor: EXECUTOR, startedAt, endedAt: startedAt },
+  };
+  try {
+    const steps = await Promise.race([openSteps(job, invocation), timeUp]);
+    if (!steps) throw new Error(`The steps did not start within timeoutSeconds (${job.timeoutSeconds}).`);
+    const runSlice = sliceRunner(steps, {
+      pins: batch.pins,
+      signal: clock.signal,
+      noteFallback: (fallback) => addFallback(result.fallbacks, { ...fallback, reason: reasonOf(fallback.reason) }),
+    });
+    for (let size = FIRST_SLICE_ROWS; size > 0 && result.finished < batch.rows.length; ) {
+      const sliceStart = Date.now();
+      const input = itemsOf(batch, result.finished, size);
+      const output = await Promise.race([runSlice(input), timeUp]);
+      if (!output || clock.signal.aborted) break;
+      keep(job, batch, output, result);
+      result.finished += input.length;
+      const msPerRow = (Date.now() - sliceStart + 1) / input.length;
+      size = Math.min(size * SLICE_GROWTH, Math.floor((deadline - Date.now()) / 2 / msPerRow));
+    }
+  } catch (error) {
+    if (error instanceof StoreError) throw error;
+    // A step that gives up because time ran out is not at fault.
+    if (!(clock.signal.aborted && error instanceof Error && error.name === 'AbortError')) {
+      result.fault = { name: error instanceof ConfigError ? error.name : 'ServiceError', message: messageOf(error) };
+    }
+  } finally {
+    clearTimeout(timer);
+  }
+  return { ...result, endedAt: Date.now() };
+}
+
+function itemsOf({ rows, filled }: Batch, start: number, size: number): Item[] {
+  return rows.slice(start, start + size).map((row, index) => ({ origin: start + index, row, filled: filled?.[start + index] }));
+}
+
+function keep(job: Job, { returns }: Batch, output: { items: Item[]; setbacks: Setback[] }, result: BatchResult): void {
+  // These rows are tried again, and would then be counted twice.
+  const incomplete = new Set(output.setbacks.filter(({ kind }) => kind !== 'skipped').map(({ origin }) => origin));
+  const complete = output.items.filter(({ origin }) => !incomplete.has(origin)).map(({ row }) => row);
+  result.aggregates = sumAggregates([result.aggregates, aggregate(job.aggregate, complete)]);
+  result.setbacks = result.setbacks.concat(output.setbacks);
+  if (returns?.length === 0) return;
+  for (const { origin, row, credits } of output.items) {
+    const wanted = returns ? Object.fromEntries(returns.map((column) => [column, row[column]])) : row;
+    result.items.push({ origin, row: wanted, credits });
+  }
+}

@@ -1,0 +1,69 @@
+import { ConfigError, reasonOf, ServiceError, StoreError } from '../errors.ts';
+import type { Item, Setback } from '../job/batch.ts';
+import type { BatchContext } from '../steps/step.ts';
+import type { OpenStep } from './open-steps.ts';
+
+const GRAVITY = { skipped: 0, deferred: 1, failed: 2 };
+
+/** Runs the steps on one slice of a batch after another. */
+export function sliceRunner(steps: OpenStep[], shared: Omit<BatchContext, 'setBack'>) {
+  let noted: Setback[] = [];
+  // Steps key their per-batch caches on this object, so there is one for all slices.
+  const context: BatchContext = {
+    ...shared,
+    setBack: ({ origin }, kind, reason) => void noted.push({ origin, kind, reason: reasonOf(reason) }),
+  };
+
+  /** Halves the items until an error is down to the rows that cause it. */
+  async function runNarrowing(step: OpenStep, items: Item[]): Promise<Item[]> {
+    const mark = noted.length;
+    try {
+      return await step.run(items, context);
+    } catch (error) {
+      if (error instanceof ConfigError || error instanceof StoreError || context.signal.aborted) throw error;
+      noted.length = mark;
+      if (error instanceof ServiceError || items.length === 1) {
+        const kind = error instanceof ServiceError ? 'deferred' : 'failed';
+        for (const item of items) context.setBack(item, kind, `${step.name}: ${reasonOf(error)}`);
+        return [];
+      }
+      const half = Math.ceil(items.length / 2);
+      return (await runNarrowing(step, items.slice(0, half))).concat(await runNarrowing(step, items.slice(half)));
+    }
+  }
+
+  return async function runSlice(input: Item[]): Promise<{ items: Item[]; setbacks: Setback[] }> {
+    const setbacks = new Map<number, Setback>();
+    let items = input;
+    for (const step of steps) {
+      if (items.length === 0) break;
+      context.signal.throwIfAborted();
+      noted = [];
+      const output = await runNarrowing(step, items);
+      for (const setback of rowSetbacks(step, items, output, noted)) {
+        const known = setbacks.get(setback.origin);
+        if (!known || GRAVITY[setback.kind] > GRAVITY[known.kind]) setbacks.set(setback.origin, setback);
+      }
+      items = output;
+    }
+    return { items, setbacks: [...setbacks.values()] };
+  };
+}
+
+/** What one step means for the input rows: a row in several parts is skipped only if all of them are. */
+function rowSetbacks(step: OpenStep, input: Item[], output: Item[], noted: Setback[]): Setback[] {
+  const [before, after] = [countByOrigin(input), countByOrigin(output)];
+  const skips = countByOrigin(noted.filter(({ kind }) => kind === 'skipped'));
+  const standing = noted.filter(
+    ({ kind, origin }) => kind !== 'skipped' || !after.has(origin) || skips.get(origin) === before.get(origin),
+  );
+  const reason = `dropped by step ${step.name}`;
+  const dropped = [...before.keys()].filter((origin) => !after.has(origin));
+  return standing.concat(dropped.map((origin) => ({ origin, kind: 'skipped', reason })));
+}
+
+function countByOrigin(entries: { origin: number }[]): Map<number, number> {
+  const counts = new Map<number, number>();
+  for (const { origin } of entries) counts.set(origin, (counts.get(origin) ?? 0) + 1);
+  return counts;
+}

@@ -1,0 +1,24 @@
+import { z } from 'zod';
+import { executeBatch } from '../executor/execute-batch.ts';
+import { findJob } from '../job/manifest.ts';
+import { beginInvocation, type LambdaContext } from '../machine/invocation.ts';
+import { logger } from '../machine/telemetry.ts';
+import { workObjects } from '../store/work-objects.ts';
+
+const eventSchema = z.object({ runId: z.string(), job: z.string(), batch: z.int() });
+
+/** Reads a batch, runs the job's steps on it and writes the result. It never connects to the database. */
+export async function handler(event: unknown, context: LambdaContext) {
+  const { runId, job, batch } = eventSchema.parse(event);
+  const invocation = await beginInvocation(context);
+  const objects = workObjects(invocation.work, runId);
+
+  const input = await objects.getBatch(batch);
+  if (!input) return { batch, error: 'BatchMissing' };
+  const result = await executeBatch(findJob(invocation.manifest, job), input, invocation);
+  await objects.putResult(batch, result);
+
+  const { finished, setbacks, fallbacks, fault } = result;
+  logger.info('Batch done', { runId, batch, rows: input.rows.length, finished, setbacks: setbacks.length, fallbacks, fault });
+  return { batch, finished };
+}

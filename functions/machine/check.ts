@@ -1,0 +1,26 @@
+import { pinModels } from '../inference/pin-models.ts';
+import { modelNames } from '../job/job.ts';
+import { findJob } from '../job/manifest.ts';
+import type { Invocation } from './invocation.ts';
+import { openEnds } from './open-ends.ts';
+import { markStage, nextRun, progressOf } from './run.ts';
+import type { State } from './state.ts';
+import { publishMetrics } from './telemetry.ts';
+
+/** Starts the next job's run, and sends it to Finish if there is nothing to do. */
+export async function check(state: State, invocation: Invocation): Promise<State> {
+  const { manifest, history, work, locate } = invocation;
+  let run = nextRun(state, manifest);
+  const pin = () => pinModels(modelNames(findJob(manifest, run.job)), { runId: run.id, work, locate });
+  await history.saveProgress(progressOf(run, state.execution));
+
+  // Which rows are stale depends on the models. Otherwise they are fetched only when there is work for them.
+  if (run.refresh) run.pins = await pin();
+  const { pending, warnings } = await (await openEnds(run.job, invocation)).check(run);
+  if (!run.refresh && pending !== 0) run.pins = await pin();
+  if (!run.refresh && pending !== null) publishMetrics({ PendingRows: pending });
+
+  run = markStage({ ...run, warnings, pending: pending === null ? null : Math.min(pending, run.limit ?? pending) }, 'check');
+  await history.saveProgress(progressOf(run, state.execution));
+  return { ...state, run, next: pending === 0 ? 'Finish' : 'Partition' };
+}

@@ -1,0 +1,41 @@
+import { z } from 'zod';
+import { InputError } from '../errors.ts';
+import { endRun } from './end-run.ts';
+import type { Invocation } from './invocation.ts';
+import { outOfRoom } from './room.ts';
+import { nextRun, progressOf, readInput } from './run.ts';
+import type { State } from './state.ts';
+
+const MAX_MESSAGE_LENGTH = 2000;
+
+/** Ends the run, however it went, and goes on to the next job: one job's failure does not hold up the others. */
+export async function finish(state: State, invocation: Invocation): Promise<State> {
+  const { execution, input, events } = state;
+  let jobCount: number;
+  try {
+    jobCount = readInput(input, invocation.manifest).jobs.length;
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    return { execution, input: null, events, runs: [], failure: { name: error.name, message: error.message }, next: 'Fail' };
+  }
+
+  // A run has no state if Check itself failed.
+  const run = state.run ?? nextRun(state, invocation.manifest);
+  const summary = await endRun(progressOf(run, execution), state.caught && errorOf(state.caught), invocation);
+
+  const runs = [...state.runs, { runId: summary.runId, job: summary.job, status: summary.status }];
+  const failure = state.failure ?? summary.error;
+  const more = runs.length < jobCount && !outOfRoom(state);
+  return { execution, input, events, runs, failure, next: more ? 'Check' : failure ? 'Fail' : 'Succeed' };
+}
+
+/** On AWS the cause of a handler's error is JSON with the message inside; otherwise it is the message. */
+function errorOf({ Error: name, Cause }: NonNullable<State['caught']>) {
+  let message = Cause || name;
+  try {
+    message = z.object({ errorMessage: z.string() }).parse(JSON.parse(message)).errorMessage;
+  } catch {
+    // It was plain text.
+  }
+  return { name, message: message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed() };
+}

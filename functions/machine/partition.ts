@@ -1,0 +1,19 @@
+import { MAP_EVENTS } from './history-budget.ts';
+import type { Invocation } from './invocation.ts';
+import { openEnds } from './open-ends.ts';
+import { goOn } from './room.ts';
+import { currentRun, markStage, progressOf } from './run.ts';
+import type { State } from './state.ts';
+
+/** Prepares the next wave for the Map, in as many invocations as that takes. */
+export async function partition(state: State, invocation: Invocation): Promise<State> {
+  const before = currentRun(state);
+  const ends = await openEnds(before.job, invocation);
+  const { cursor, batches, pending = before.pending } = await ends.partition(before);
+
+  const run = markStage({ ...before, cursor, pending }, 'partition');
+  if (pending !== before.pending) await invocation.history.saveProgress(progressOf(run, state.execution));
+  if (batches === 'unfinished') return goOn({ ...state, run }, 'Partition', invocation.manifest);
+  if (batches.length === 0) return { ...state, run, next: 'Finish' };
+  return { ...state, run: { ...run, batches }, events: state.events + MAP_EVENTS, next: 'Map' };
+}

@@ -1,0 +1,27 @@
+import { z } from 'zod';
+import { messageOf } from '../errors.ts';
+import { taskEvents } from './history-budget.ts';
+import { beginInvocation, type Invocation, type LambdaContext } from './invocation.ts';
+import { type State, stateSchema } from './state.ts';
+import { logger } from './telemetry.ts';
+
+const eventSchema = z.object({ state: stateSchema, retries: z.int() });
+
+/** A state of the machine that takes the state and returns the next. */
+export type Task = (state: State, invocation: Invocation) => Promise<State>;
+
+/** Makes a task a Lambda handler. */
+export function handlerOf(task: Task) {
+  return async (event: unknown, context: LambdaContext): Promise<State> => {
+    const { state, retries } = eventSchema.parse(event);
+    const about = { task: task.name, execution: state.execution.arn, runId: state.run?.id, wave: state.run?.wave };
+    try {
+      const next = await task({ ...state, events: state.events + taskEvents(retries) }, await beginInvocation(context));
+      logger.info('Task done', { ...about, next: next.next, counts: next.run?.counts });
+      return next;
+    } catch (error) {
+      logger.error(messageOf(error), { ...about, error });
+      throw error;
+    }
+  };
+}
