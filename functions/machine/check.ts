@@ -12,7 +12,7 @@ export async function check(state: State, invocation: Invocation): Promise<State
   const { manifest, history, work, locate } = invocation;
   let run = nextRun(state, manifest);
   const pin = () => pinModels(modelNames(findJob(manifest, run.job)), { runId: run.id, work, locate });
-  await history.saveProgress(progressOf(run, state.execution));
+  await history.saveProgress(progressOf(run));
 
   // Which rows are stale depends on the models. Otherwise they are fetched only when there is work for them.
   if (run.refresh) run.pins = await pin();
@@ -21,6 +21,6 @@ export async function check(state: State, invocation: Invocation): Promise<State
   if (!run.refresh && pending !== null) publishMetrics({ PendingRows: pending });
 
   run = markStage({ ...run, warnings, pending: pending === null ? null : Math.min(pending, run.limit ?? pending) }, 'check');
-  await history.saveProgress(progressOf(run, state.execution));
+  await history.saveProgress(progressOf(run));
   return { ...state, run, next: pending === 0 ? 'Finish' : 'Partition' };
 }

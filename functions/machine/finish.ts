@@ -21,7 +21,7 @@ export async function finish(state: State, invocation: Invocation): Promise<Stat
 
   // A run has no state if Check itself failed.
   const run = state.run ?? nextRun(state, invocation.manifest);
-  const summary = await endRun(progressOf(run, execution), state.caught && errorOf(state.caught), invocation);
+  const summary = await endRun(progressOf(run), state.caught && errorOf(state.caught), invocation);
 
   const runs = [...state.runs, { runId: summary.runId, job: summary.job, status: summary.status }];
   const failure = state.failure ?? summary.error;

@@ -12,7 +12,7 @@ export async function partition(state: State, invocation: Invocation): Promise<S
   const { cursor, batches, pending = before.pending } = await ends.partition(before);
 
   const run = markStage({ ...before, cursor, pending }, 'partition');
-  if (pending !== before.pending) await invocation.history.saveProgress(progressOf(run, state.execution));
+  if (pending !== before.pending) await invocation.history.saveProgress(progressOf(run));
   if (batches === 'unfinished') return goOn({ ...state, run }, 'Partition', invocation.manifest);
   if (batches.length === 0) return { ...state, run, next: 'Finish' };
   return { ...state, run: { ...run, batches }, events: state.events + MAP_EVENTS, next: 'Map' };

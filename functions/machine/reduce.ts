@@ -20,7 +20,7 @@ export async function reduce(state: State, invocation: Invocation): Promise<Stat
   const { tally } = outcome;
   await history.saveWave(run.id, { version: HISTORY_VERSION, wave: run.wave, ...outcome });
   run = { ...run, wave: run.wave + 1, batches: [], counts: addCounts(run.counts, tally) };
-  await history.saveProgress(progressOf(run, state.execution));
+  await history.saveProgress(progressOf(run));
   publishMetrics({
     RowsProcessed: tally.processed,
     RowsSkipped: tally.skipped,

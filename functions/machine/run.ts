@@ -22,6 +22,7 @@ export function nextRun({ input, execution, runs }: State, manifest: Manifest): 
   return {
     id: runId(execution.arn, new Date(execution.startedAt), runs.length),
     job: job.name,
+    execution: execution.arn,
     startedAt: now,
     refresh: request.refresh ?? false,
     limit: request.limit ?? null,
@@ -49,14 +50,14 @@ export function markStage(run: Run, stage: keyof Run['stages']): Run {
   return { ...run, stages: { ...run.stages, [stage]: run.stages[stage] + now - run.markedAt }, markedAt: now };
 }
 
-export function progressOf(run: Run, execution: State['execution']): RunProgress {
+export function progressOf(run: Run): RunProgress {
   return {
     version: HISTORY_VERSION,
     runId: run.id,
     job: run.job,
     status: 'running',
     ...run.counts,
-    execution: execution.arn,
+    execution: run.execution,
     refresh: run.refresh,
     startedAt: new Date(run.startedAt).toISOString(),
     pending: run.pending,

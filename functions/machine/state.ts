@@ -19,6 +19,8 @@ export const executionInputSchema = z.strictObject({
 const runSchema = z.object({
   id: z.string(),
   job: z.string(),
+  /** The execution's ARN. */
+  execution: z.string(),
   /** Milliseconds since the epoch. */
   startedAt: z.number(),
   refresh: z.boolean(),

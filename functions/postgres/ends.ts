@@ -1,0 +1,102 @@
+import { pMapIterable } from 'p-map';
+import { ConfigError } from '../errors.ts';
+import { sumTallies, type Tally } from '../history/tally.ts';
+import type { TableJob } from '../job/job.ts';
+import type { BatchErrors, Ends, WaveOutcome } from '../machine/ends.ts';
+import type { Invocation } from '../machine/invocation.ts';
+import type { Run } from '../machine/state.ts';
+import { workObjects } from '../store/work-objects.ts';
+import { withDatabase } from './connection.ts';
+import { countFree } from './ledger/claims.ts';
+import { closeRun, openRun, receipts } from './ledger/runs.ts';
+import { adoptVectorColumns } from './ledger/vector-columns.ts';
+import { isMigrated } from './migrations.ts';
+import { nameOf } from './table/catalog.ts';
+import { inTableTransaction, type Table, withTable } from './table/table.ts';
+import { claimWave } from './wave/claim-wave.ts';
+import { readCursor } from './wave/cursor.ts';
+import { readBatch } from './wave/read-batch.ts';
+import { BATCH_TASK, type BatchReceipt, batchReceiptSchema, reduceBatch } from './wave/reduce-batch.ts';
+import { SETTLE_TASK, settlementSchema, settleWave } from './wave/settle-wave.ts';
+
+/** How many objects travel to or from the work store while the database works on the next. */
+const IN_FLIGHT = 4;
+/** After this many waves without an answer from any executor, the rest of the table would fare no better. */
+const MAX_SILENT_WAVES = 3;
+
+/** A job's ends when it reads a table and fills the same table. */
+export function tableEnds(job: TableJob, invocation: Invocation): Ends {
+  return {
+    check: (run) => inTableTransaction(job, invocation, 'COMMIT', (table) => check(table, run, invocation)),
+    partition: (run) => withTable(job, invocation, (table) => partition(table, run, invocation)),
+    reduce: (run, errors) => withTable(job, invocation, (table) => reduce(table, run, errors, invocation)),
+    release: (runId) => release(runId, invocation),
+  };
+}
+
+async function check(table: Table, run: Run, { manifest }: Invocation): ReturnType<Ends['check']> {
+  for (const pin of Object.values(run.pins)) {
+    if ('error' in pin) throw new ConfigError(`A refresh needs every model, to tell which rows are stale: ${pin.error}`);
+  }
+  const pending = await countFree(table, run);
+  const warnings = table.created ? [`There was no table "${nameOf(table.relation)}", so an empty one was created.`] : [];
+  if (pending > 0) {
+    if (manifest.encoder) warnings.push(...(await adoptVectorColumns(table, manifest.encoder, run.refresh)));
+    await openRun(table, run.id, run.execution);
+  }
+  return { pending, warnings };
+}
+
+async function partition(table: Table, run: Run, invocation: Invocation): ReturnType<Ends['partition']> {
+  const before = readCursor(run.cursor);
+  const { cursor, batches } = await claimWave(table, run, before);
+  const objects = workObjects(invocation.work, run.id);
+
+  async function* read() {
+    for (const batch of batches.slice(before.staged)) {
+      yield { batch, content: await readBatch(table, run, batch) };
+      if (invocation.shortOfTime()) return;
+    }
+  }
+  let { staged } = before;
+  const written = pMapIterable(read(), ({ batch, content }) => objects.putBatch(batch, content), { concurrency: IN_FLIGHT });
+  for await (const _ of written) staged += 1;
+  return staged < batches.length ? { cursor: { ...before, staged }, batches: 'unfinished' } : { cursor, batches };
+}
+
+async function reduce(table: Table, run: Run, errors: BatchErrors, invocation: Invocation): ReturnType<Ends['reduce']> {
+  const before = readCursor(run.cursor);
+  const objects = workObjects(invocation.work, run.id);
+  const earlier = await receipts(table.db, run.id, run.wave, BATCH_TASK, batchReceiptSchema);
+  const done = earlier.map(({ answer }) => answer);
+  const left = run.batches.filter((batch) => !done.some(({ report }) => report.batch === batch));
+
+  const fetch = async (batch: number) => ({ batch, result: await objects.getResult(batch) });
+  for await (const { batch, result } of pMapIterable(left, fetch, { concurrency: IN_FLIGHT })) {
+    done.push(await reduceBatch(table, run, { batch, retry: before.retry, result, error: errors.get(batch) }));
+    if (done.length < run.batches.length && invocation.shortOfTime()) return { cursor: before, outcome: 'unfinished' };
+  }
+  const { cursor, tally } = await settleWave(table, run, before, done);
+  await Promise.all([objects.deleteBatches(run.batches), objects.deleteResults(run.batches)]);
+
+  const message = `No executor handed back a result (${done[0]?.report.error}). No row has lost an attempt to that.`;
+  const silence = cursor.silent >= MAX_SILENT_WAVES ? { name: 'ServiceError', message } : undefined;
+  return { cursor, outcome: outcomeOf(done, [tally]), halt: done.find(({ fault }) => fault)?.fault ?? silence };
+}
+
+function release(runId: string, { env }: Invocation): ReturnType<Ends['release']> {
+  return withDatabase(env, (db) =>
+    db.transaction(async () => {
+      if (!(await isMigrated(db))) return undefined;
+      const batches = await receipts(db, runId, undefined, BATCH_TASK, batchReceiptSchema);
+      const settled = await receipts(db, runId, undefined, SETTLE_TASK, settlementSchema);
+      await closeRun(db, runId);
+      const outcome = outcomeOf(batches.map(({ answer }) => answer), settled.map(({ answer }) => answer.tally));
+      return batches[0] && { wave: batches[0].wave, ...outcome };
+    }),
+  );
+}
+
+function outcomeOf(batches: BatchReceipt[], settled: Tally[]): WaveOutcome {
+  return { tally: sumTallies([...batches.map(({ tally }) => tally), ...settled]), batches: batches.map(({ report }) => report) };
+}

@@ -1,0 +1,105 @@
+// A claim keeps a row from other runs until it expires. It names the batch that the row is in, or WAITING.
+import sql, { empty, join, type Sql } from 'sql-template-tag';
+import { asKey, cell, keyText, source } from '../table/expressions.ts';
+import { type Goal, isWanted } from '../table/outputs.ts';
+import type { Table } from '../table/table.ts';
+import { holdOfRow } from './holds.ts';
+import { expiry } from './runs.ts';
+
+/** The batch of a row that its run means to try again. */
+export const WAITING = 0;
+
+export interface Candidate {
+  key: string;
+  bytes: number;
+}
+
+export interface Claim {
+  key: string;
+  attempts: number;
+  /** The largest batch that the row may be tried in again. */
+  batchSize: number | null;
+  /** Set once the row is under suspicion. */
+  reason: string | null;
+}
+
+/** Whether any run holds the row. OFFSET 0 keeps it an index look-up: statistics say that this table is empty. */
+export const isClaimed = (table: Table) => sql`EXISTS (
+  SELECT FROM pressrun.claims c WHERE c.job_id = ${table.jobId} AND c.key = ${keyText(table)} AND c.expires_at > now() OFFSET 0)`;
+
+const textBytes = (table: Table): Sql =>
+  join(table.text.map(({ column }) => sql`coalesce(octet_length(${cell(column)}::text), 0)`), ' + ');
+
+/** How many rows a run that started now would take. */
+export async function countFree(table: Table, goal: Goal): Promise<number> {
+  const [row] = await table.db.query<{ count: string }>(sql`
+    SELECT count(*) FROM (
+      SELECT ${keyText(table)} AS key FROM ${source(table)}
+      WHERE ${cell(table.key)} IS NOT NULL AND ${isWanted(table, goal)} AND NOT EXISTS (${holdOfRow(table)})
+    ) free
+    WHERE key NOT IN (SELECT key FROM pressrun.claims WHERE job_id = ${table.jobId} AND expires_at > now())`);
+  return Number(row?.count);
+}
+
+export async function lastKey(table: Table): Promise<string | null> {
+  const key = cell(table.key);
+  const [row] = await table.db.query<{ key: string }>(sql`
+    SELECT ${key}::text AS key FROM ${source(table)} WHERE ${key} IS NOT NULL ORDER BY ${key} DESC LIMIT 1`);
+  return row?.key ?? null;
+}
+
+/** The next free rows in key order. Other runs of the job wait until the transaction has claimed them. */
+export async function nextFree(table: Table, goal: Goal, after: string | null, upTo: string, limit: number) {
+  const key = cell(table.key);
+  await table.db.query(sql`SELECT pg_advisory_xact_lock(hashtext('pressrun'), ${table.jobId})`);
+  // Statistics from before a big import say that few rows are pending, and the planner would sort them all for each wave.
+  await table.db.script('SET LOCAL enable_sort = off');
+  return table.db.query<Candidate>(sql`
+    SELECT ${key}::text AS key, ${textBytes(table)} AS bytes FROM ${source(table)}
+    WHERE ${key} <= ${asKey(table, upTo)} ${after === null ? empty : sql`AND ${key} > ${asKey(table, after)}`}
+      AND ${isWanted(table, goal)} AND NOT EXISTS (${holdOfRow(table)} OFFSET 0) AND NOT ${isClaimed(table)}
+    ORDER BY ${key} LIMIT ${limit}`);
+}
+
+/** Puts rows in batches: free ones, those whose claim has expired, and those that wait for this run. */
+export async function claim({ db, job, jobId }: Table, runId: string, batches: { batch: number; keys: string[] }[]) {
+  await db.query(sql`
+    INSERT INTO pressrun.claims AS c (job_id, key, run_id, batch, expires_at)
+    SELECT ${jobId}, key, ${runId}, batch, ${expiry(job)}
+    FROM unnest(${batches.flatMap(({ keys }) => keys)}::text[], ${batches.flatMap(({ batch, keys }) => keys.map(() => batch))}::integer[])
+      AS new (key, batch)
+    ON CONFLICT (job_id, key) DO UPDATE SET run_id = excluded.run_id, batch = excluded.batch, expires_at = excluded.expires_at,
+      attempts = CASE WHEN c.run_id = excluded.run_id THEN c.attempts ELSE 0 END,
+      reason = CASE WHEN c.run_id = excluded.run_id THEN c.reason END`);
+  await db.query(sql`UPDATE pressrun.runs SET expires_at = ${expiry(job)} WHERE id = ${runId}`);
+}
+
+/** The claims that a run still has in a batch, expired or not. They are locked until the transaction ends. */
+export function claimsOf({ db }: Table, runId: string, batch: number): Promise<Claim[]> {
+  return db.query<Claim>(sql`
+    SELECT key, attempts, batch_size AS "batchSize", reason FROM pressrun.claims
+    WHERE run_id = ${runId} AND batch = ${batch} ORDER BY length(key), key FOR UPDATE`);
+}
+
+/** The keys of a run's claims in a batch, as a condition on the row. */
+export const isInBatch = (table: Table, runId: string, batch: number) => sql`
+  ${cell(table.key)} = ANY (ARRAY(
+    SELECT ${asKey(table, sql`c.key`)} FROM pressrun.claims c WHERE c.run_id = ${runId} AND c.batch = ${batch}))`;
+
+/** Keeps rows for another try in this run. */
+export async function requeue({ db, job, jobId }: Table, claims: Claim[]): Promise<void> {
+  if (claims.length === 0) return;
+  await db.query(sql`
+    UPDATE pressrun.claims c
+    SET batch = ${WAITING}, attempts = new.attempts, batch_size = new."batchSize", reason = new.reason, expires_at = ${expiry(job)}
+    FROM json_to_recordset(${JSON.stringify(claims)}) AS new (key text, attempts integer, "batchSize" integer, reason text)
+    WHERE c.job_id = ${jobId} AND c.key = new.key`);
+}
+
+export async function releaseBatch({ db }: Table, runId: string, batch: number): Promise<void> {
+  await db.query(sql`DELETE FROM pressrun.claims WHERE run_id = ${runId} AND batch = ${batch}`);
+}
+
+export async function releaseKeys({ db, jobId }: Table, keys: string[]): Promise<void> {
+  if (keys.length > 0) await db.query(sql`DELETE FROM pressrun.claims WHERE job_id = ${jobId} AND key = ANY (${keys})`);
+}

@@ -1,0 +1,85 @@
+import sql, { join, raw, type Sql } from 'sql-template-tag';
+import { ConfigError } from '../../errors.ts';
+import type { TableJob } from '../../job/job.ts';
+import type { PlannedStep } from '../../steps/planned-step.ts';
+import type { Database } from '../connection.ts';
+import { quoted } from '../identifiers.ts';
+import { lockForCreating } from '../migrations.ts';
+import { describeRelation, type Relation } from './catalog.ts';
+
+const DEFAULT_DIMENSION = 384;
+
+/** The table, created first if it is missing. One that exists is never altered. */
+export async function findOrCreate(
+  db: Database,
+  schema: string | undefined,
+  name: string,
+  definition: () => Promise<Sql[]>,
+): Promise<{ relation: Relation; created: boolean }> {
+  const found = await describeRelation(db, schema, name);
+  if (found) return { relation: found, created: false };
+  await lockForCreating(db);
+  if (schema !== undefined) {
+    const [known] = await db.query(sql`SELECT FROM pg_namespace WHERE nspname = ${schema}`);
+    if (!known) await db.query(sql`CREATE SCHEMA ${quoted(schema)}`);
+  }
+  const target = schema === undefined ? quoted(name) : quoted(schema, name);
+  await db.query(sql`CREATE TABLE IF NOT EXISTS ${target} (${join(await definition(), ', ')})`);
+  const relation = await describeRelation(db, schema, name);
+  if (!relation) throw new ConfigError(`Table "${name}" was created where the search path does not find it: set source.schema.`);
+  return { relation, created: true };
+}
+
+/** The columns of the default table, under the job's names for them. */
+export async function articleColumns(db: Database, { source }: TableJob, dimension = DEFAULT_DIMENSION): Promise<Sql[]> {
+  const columns = {
+    [source.key]: 'serial PRIMARY KEY',
+    title: 'varchar(500) NOT NULL',
+    content: 'text',
+    source: 'varchar(200)',
+    author: 'varchar(200)',
+    url: 'varchar(1000) NOT NULL',
+    published_at: 'timestamp',
+    language: 'varchar(50)',
+    region: 'varchar(100)',
+    api_source: 'varchar(50)',
+    topic: 'varchar(100)',
+    sentiment: 'varchar(50)',
+    sentiment_score: 'float8',
+    embedding: await vectorType(db, dimension),
+    summary: 'text',
+    keywords: 'varchar[]',
+    created_at: "timestamp DEFAULT (now() AT TIME ZONE 'UTC')",
+    updated_at: "timestamp DEFAULT (now() AT TIME ZONE 'UTC')",
+  };
+  return Object.entries(columns).map(([name, type]) => sql`${quoted(source.columns[name] ?? name)} ${raw(type)}`);
+}
+
+/** The columns of a chunk table: where each part came from, its text, and what the steps after the split write. */
+export async function chunkColumns(
+  db: Database,
+  keyType: string,
+  written: { name: string; step: PlannedStep }[],
+  dimension = DEFAULT_DIMENSION,
+): Promise<Sql[]> {
+  const vector = await vectorType(db, dimension);
+  const typeOf = (name: string, step: PlannedStep) =>
+    step.vector === name ? vector : step.label?.score === name ? 'float8' : 'text';
+  return [
+    sql`source_id ${raw(keyType)} NOT NULL, part integer NOT NULL, content text`,
+    ...written.map(({ name, step }) => sql`${quoted(name)} ${raw(typeOf(name, step))}`),
+    sql`PRIMARY KEY (source_id, part)`,
+  ];
+}
+
+/** pgvector's type where the server has the extension or lets us add it, and a plain array elsewhere. */
+async function vectorType(db: Database, dimension: number): Promise<string> {
+  await db.script(`
+    DO $$ BEGIN CREATE EXTENSION IF NOT EXISTS vector;
+    EXCEPTION WHEN feature_not_supported OR undefined_file OR insufficient_privilege THEN NULL; END $$`);
+  const [type] = await db.query<{ name: string }>(sql`
+    SELECT format_type(t.oid, ${dimension}::integer) AS name
+    FROM pg_type t JOIN pg_extension e ON e.extnamespace = t.typnamespace
+    WHERE e.extname = 'vector' AND t.typname = 'vector'`);
+  return type?.name ?? 'real[]';
+}

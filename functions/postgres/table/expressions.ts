@@ -1,0 +1,51 @@
+// SQL about one row of the user's table, which every statement calls `t`.
+import { createHash } from 'node:crypto';
+import sql, { join, raw, type Sql } from 'sql-template-tag';
+import { quoted } from '../identifiers.ts';
+import { type Column, relationSql } from './catalog.ts';
+import type { Field } from './layout.ts';
+import type { Table } from './table.ts';
+
+export const source = (table: Table) => sql`${relationSql(table.relation)} t`;
+export const cell = (column: Column) => quoted('t', column.name);
+
+/** The row's key as our own tables store it. */
+export const keyText = (table: Table) => sql`(${cell(table.key)}::text COLLATE "C")`;
+/** A key that we stored, as the table's own index can look it up. */
+export const asKey = (table: Table, text: Sql | string) => sql`${text}::text::${raw(table.key.cast)}`;
+export const keyIsIn = (table: Table, keys: string[]) => sql`${cell(table.key)} = ANY (${keys}::${raw(table.key.cast)}[])`;
+
+/** The job's own condition. The line break ends any comment in it. */
+export const inScope = ({ job }: Table) => sql`(${raw(job.source.where ?? 'true')}\n)`;
+
+// These hashes notice changes; they guard against no attacker. They are stored, so their definitions are final.
+export const shortHash = (bytes: Sql) => sql`left(md5(${bytes}), 16)`;
+const hashOf = (fields: Field[]) =>
+  shortHash(join(fields.map(({ column }) => sql`coalesce(${cell(column)}::text, '')`), ' || chr(31) || '));
+
+export const textHash = (table: Table) => hashOf(table.text);
+
+/** Columns beside the text that steps say they read, and that the job does not itself write. */
+export function otherInputs({ job, reads, targets, key }: Table): Field[] {
+  const written = targets.flatMap(({ column, score }) => [column, score?.column]);
+  const declared = job.steps.flatMap((step) => step.reads ?? []);
+  return reads.filter(({ name, column }) => declared.includes(name) && column !== key && !written.includes(column));
+}
+
+/** A hash of all that a row's result depends on. */
+export const inputHash = (table: Table) => hashOf([...table.text, ...otherInputs(table)]);
+
+export function versionOf(steps: { version: string }[]): string {
+  return createHash('sha256').update(steps.map(({ version }) => version).join()).digest('hex').slice(0, 12);
+}
+
+/**
+ * The start of a long text, past any leading space. `octet_length` reads no text and `left` only what it returns,
+ * while `ltrim` is slow on megabytes and so comes last.
+ */
+export function textStart(column: Column, length: number): Sql {
+  const text = sql`${cell(column)}::text`;
+  return sql`CASE WHEN octet_length(${text}) <= ${length} THEN ${text}
+    WHEN left(${text}, 200) ~ '\\S' THEN left(${text}, ${length})
+    ELSE left(ltrim(${text}, E' \\t\\r\\n'), ${length}) END`;
+}

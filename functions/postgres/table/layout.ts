@@ -1,0 +1,113 @@
+import { ConfigError } from '../../errors.ts';
+import { checkColumns } from '../../job/columns.ts';
+import type { TableJob } from '../../job/job.ts';
+import { aggregateReads } from '../../steps/aggregate.ts';
+import type { PlannedStep } from '../../steps/planned-step.ts';
+import { type Column, nameOf, type Relation, VECTOR_TYPES } from './catalog.ts';
+
+/** A column under the name that steps know it by. */
+export interface Field {
+  name: string;
+  column: Column;
+}
+
+/** A column that a step fills, with the score that is written together with it. */
+export interface Target extends Field {
+  step: PlannedStep;
+  score?: Field;
+}
+
+/** How a job's steps fit its table. */
+export interface Layout {
+  fields: Field[];
+  key: Column;
+  text: Field[];
+  /** The other columns that steps need from the table. */
+  reads: Field[];
+  targets: Target[];
+}
+
+const KEY_TYPES = ['int2', 'int4', 'int8', 'uuid', 'text', 'varchar'];
+
+/** The columns that some steps add, in order. A step's changes to the text or the key stay in memory. */
+export function writtenBy(job: TableJob, steps: PlannedStep[]): { name: string; step: PlannedStep }[] {
+  const written = steps.flatMap((step) => (step.splits ? [] : (step.writes ?? []).map((name) => ({ name, step }))));
+  return written.filter(
+    ({ name }, index) =>
+      name !== job.source.key && !job.text.includes(name) && written.findLastIndex((other) => other.name === name) === index,
+  );
+}
+
+/** The steps that write to the source table, and those from the split on, which write to the chunk table. */
+export function dividedAtSplit({ steps }: TableJob): [PlannedStep[], PlannedStep[]] {
+  const split = steps.findIndex((step) => step.splits);
+  return split < 0 ? [steps, []] : [steps.slice(0, split), steps.slice(split)];
+}
+
+/** Fits a job to its table, or says in one sentence why it does not fit. */
+export function layOut(job: TableJob, relation: Relation, dimension: number | undefined): Layout {
+  if (!relation.isTable) throw new ConfigError(`"${nameOf(relation)}" is not a table, so its rows cannot be updated.`);
+  const renamed = job.source.columns;
+  const fields = [
+    ...relation.columns.filter(({ name }) => !Object.hasOwn(renamed, name)).map((column) => ({ name: column.name, column })),
+    ...Object.entries(renamed).map(([name, own]) => ({ name, column: columnOf(relation, own, 'source.columns names') })),
+  ];
+  const field = (name: string, need: string) =>
+    fields.find((candidate) => candidate.name === name) ?? { name, column: columnOf(relation, name, need) };
+
+  const key = field(job.source.key, 'is the key: set source.key to another').column;
+  if (!KEY_TYPES.includes(key.type) || !key.unique) {
+    const problem = key.unique ? `is of type ${key.cast}` : 'has no primary key or unique index of its own';
+    throw new ConfigError(
+      `Column "${key.name}" of table "${nameOf(relation)}" ${problem}, and source.key must be a unique integer, uuid or text.`,
+    );
+  }
+  const text = job.text.map((name) => field(name, 'holds the text: set source.text or source.columns to another'));
+  checkColumns(job, fields.map(({ name }) => name), `table "${nameOf(relation)}"`);
+
+  const declared = new Set([...job.steps.flatMap((step) => step.reads ?? []), ...aggregateReads(job.aggregate)]);
+  const readsAll = job.steps.some((step) => !step.reads);
+  const reads = fields.filter(
+    ({ name, column }) =>
+      !job.text.includes(name) &&
+      (declared.has(name) || name === job.source.key || (readsAll && !VECTOR_TYPES.includes(column.type))),
+  );
+  return { fields, key, text, reads, targets: targetsOf(job, dividedAtSplit(job)[0], relation, fields, dimension) };
+}
+
+/** The columns of a table that these steps fill. */
+export function targetsOf(
+  job: TableJob,
+  steps: PlannedStep[],
+  relation: Relation,
+  fields: Field[],
+  dimension: number | undefined,
+): Target[] {
+  const find = (name: string | undefined) => fields.find((field) => field.name === name);
+  return writtenBy(job, steps).flatMap(({ name, step }) => {
+    const later = job.steps.slice(job.steps.indexOf(step) + 1).flatMap(({ reads }) => reads ?? []);
+    const dispensable = step.optional?.includes(name) || [...later, ...aggregateReads(job.aggregate)].includes(name);
+    if (dispensable && !find(name)) return [];
+    const column = find(name)?.column ?? columnOf(relation, name, `step ${step.name} fills: add it, or name another in source.columns`);
+    const place = `Column "${column.name}" of table "${nameOf(relation)}"`;
+    if (!column.updatable) throw new ConfigError(`${place} cannot be updated by this user: grant UPDATE on it.`);
+    if (step.vector === name) checkVectorColumn(place, column, dimension);
+    if (step.label?.score === name) return [];
+    return [{ name, column, step, score: step.label?.column === name ? find(step.label.score) : undefined }];
+  });
+}
+
+function checkVectorColumn(place: string, column: Column, dimension: number | undefined): void {
+  if (!VECTOR_TYPES.includes(column.type)) {
+    throw new ConfigError(`${place} is of type ${column.cast}, and an embedding needs vector, halfvec or real[].`);
+  }
+  if (column.size !== null && column.size !== dimension) {
+    throw new ConfigError(`${place} is ${column.type}(${column.size}), but the encoder's vectors have ${dimension} dimensions.`);
+  }
+}
+
+export function columnOf(relation: Relation, name: string, need: string): Column {
+  const column = relation.columns.find((candidate) => candidate.name === name);
+  if (!column) throw new ConfigError(`Table "${nameOf(relation)}" has no column "${name}", which ${need}.`);
+  return column;
+}

@@ -1,0 +1,95 @@
+import sql, { join, type Sql } from 'sql-template-tag';
+import type { Credit } from '../../job/batch.ts';
+import type { Pins } from '../../job/pins.ts';
+import type { PlannedStep } from '../../steps/planned-step.ts';
+import { relationSql } from './catalog.ts';
+import { cell, inScope, keyText, shortHash, textHash, versionOf } from './expressions.ts';
+import type { Target } from './layout.ts';
+import type { ChunkTable, Table } from './table.ts';
+
+/** Something that a job owes each row: a value in a column, or the row's parts in the chunk table. */
+export interface Output {
+  /** Its name in a batch's `filled`. */
+  name: string;
+  /** Its key in the row's provenance. */
+  entry: string;
+  missing: Sql;
+  /** A hash of the present value, which tells whether it is still the one that we wrote. */
+  valueHash: Sql;
+  /** The models that could compute it today. Undefined if that is not known. */
+  models(pins: Pins): string[] | undefined;
+}
+
+/** The name of the output that stands for a row's parts. No step's column can have it. */
+export const PARTS = '';
+
+export function outputsOf(table: Table): Output[] {
+  return [...table.targets.map(columnOutput), ...(table.chunks ? [partsOutput(table, table.chunks)] : [])];
+}
+
+function columnOutput({ name, column, score, step }: Target): Output {
+  // The binary form is far quicker to make than a vector's text. Its first 8 bytes name the type, which a restore renumbers.
+  const bytes = sql`substring(record_send(ROW(${join([column, score?.column].flatMap((part) => (part ? cell(part) : [])))})) FROM 9)`;
+  const valueHash = shortHash(bytes);
+  return { name, entry: column.name, missing: sql`${cell(column)} IS NULL`, valueHash, models: (pins) => modelsOf(step, pins) };
+}
+
+function partsOutput(table: Table, chunks: ChunkTable): Output {
+  return {
+    name: PARTS,
+    entry: `${chunks.relation.name}.*`,
+    missing: sql`NOT EXISTS (SELECT FROM ${relationSql(chunks.relation)} c WHERE c.source_id = ${cell(table.key)})`,
+    valueHash: sql`''::text`,
+    models: (pins) => (chunks.steps.every((step) => modelsOf(step, pins)) ? [partsCredit(chunks, pins).model] : undefined),
+  };
+}
+
+function modelsOf(step: PlannedStep, pins: Pins): string[] | undefined {
+  if (!step.models) return [stepCredit(step).model];
+  if (step.models.pin === undefined) return step.models.ids;
+  const pin = pins[step.models.pin];
+  return pin && 'id' in pin ? [pin.id, ...step.models.ids] : undefined;
+}
+
+/** The credit for a value from a step that has no backends. */
+export const stepCredit = ({ name, version }: PlannedStep): Credit => ({ backend: 'step', model: `${name}@${version}` });
+
+export function partsCredit({ steps }: ChunkTable, pins: Pins): Credit {
+  const versions = steps.map((step) => ({ version: String(modelsOf(step, pins)) }));
+  return { backend: 'step', model: `${steps.map(({ name }) => name).join('+')}@${versionOf(versions)}` };
+}
+
+/** Whether the row has a provenance row `p` that meets a condition. */
+export const hasProvenance = (table: Table, condition: Sql) =>
+  sql`EXISTS (SELECT FROM pressrun.provenance p WHERE p.table_id = ${table.tableId} AND p.key = ${keyText(table)} AND (${condition}))`;
+
+export const entryOf = ({ entry }: Output) => sql`(p.entries -> ${entry}::text)`;
+
+/** Whether the value is still the one that we wrote, though its text or its model has changed since. */
+function outdated(table: Table, output: Output, pins: Pins): Sql {
+  const [entry, models] = [entryOf(output), output.models(pins)];
+  const otherModel = models
+    ? sql`(${entry} ->> 'model')::integer NOT IN (SELECT id FROM pressrun.models WHERE model = ANY (${models}::text[]))`
+    : sql`false`;
+  return sql`(${otherModel} OR ${entry} ->> 'text' <> ${textHash(table)}) AND ${entry} ->> 'value' = ${output.valueHash}`;
+}
+
+/** What a run is after: the pending rows, or the stale ones. */
+export interface Goal {
+  refresh: boolean;
+  pins: Pins;
+}
+
+/** Whether a run may write this output. */
+export function isOpen(table: Table, output: Output, { refresh, pins }: Goal): Sql {
+  return refresh ? sql`(${output.missing} OR ${hasProvenance(table, outdated(table, output, pins))})` : output.missing;
+}
+
+export const isPending = (table: Table) => sql`(${join(outputsOf(table).map(({ missing }) => missing), ' OR ')})`;
+
+export const isStale = (table: Table, pins: Pins) =>
+  hasProvenance(table, join(outputsOf(table).map((output) => outdated(table, output, pins)), ' OR '));
+
+/** Whether a run is after this row, holds and claims aside. */
+export const isWanted = (table: Table, { refresh, pins }: Goal) =>
+  sql`${inScope(table)} AND ${refresh ? isStale(table, pins) : isPending(table)}`;

@@ -1,0 +1,62 @@
+import { z } from 'zod';
+import { MAX_WAVE_BATCHES } from '../../job/job.ts';
+import type { Run } from '../../machine/state.ts';
+import { claim, claimsOf, lastKey, nextFree, WAITING } from '../ledger/claims.ts';
+import { BATCHES_PER_EXECUTOR, once } from '../ledger/runs.ts';
+import { sweep } from '../ledger/sweep.ts';
+import type { Table } from '../table/table.ts';
+import { batchSizeOf, deal, evenSize, textLimitOf } from './batching.ts';
+import { type Cursor, cursorSchema } from './cursor.ts';
+
+/** Partition holds a wave's keys in memory. */
+const MAX_WAVE_ROWS = 250_000;
+/** How many rows are tried alone to learn whether the rows or the executors are at fault. */
+const PROBE_ROWS = 8;
+
+const planSchema = z.object({ cursor: cursorSchema, batches: z.array(z.int()) });
+
+/** Claims the run's next wave: the rows that it is trying again if there are any, or else fresh ones. */
+export function claimWave(table: Table, run: Run, cursor: Cursor): Promise<z.infer<typeof planSchema>> {
+  return once(table.db, run, 'claim', planSchema, async () => {
+    const maxBatches = Math.min(MAX_WAVE_BATCHES, run.concurrency * BATCHES_PER_EXECUTOR);
+    const wave = (await waitingRows(table, run, cursor, maxBatches)) ?? (await freshRows(table, run, cursor, maxBatches));
+    const batches = wave.batches.map((keys, index) => ({ batch: cursor.nextBatch + index, keys }));
+    if (batches.length > 0) await claim(table, run.id, batches);
+    return {
+      cursor: { ...cursor, ...wave.changes, nextBatch: cursor.nextBatch + batches.length, staged: 0 },
+      batches: batches.map(({ batch }) => batch),
+    };
+  });
+}
+
+interface Wave {
+  batches: string[][];
+  changes: Partial<Cursor>;
+}
+
+async function waitingRows(table: Table, run: Run, cursor: Cursor, maxBatches: number): Promise<Wave | undefined> {
+  const waiting = await claimsOf(table, run.id, WAITING);
+  if (waiting.length === 0) return undefined;
+  if (!cursor.proven) {
+    // Spread out, so that a stretch of bad rows does not pass for broken executors.
+    const stride = Math.ceil(waiting.length / PROBE_ROWS);
+    return { batches: waiting.filter((_, index) => index % stride === 0).map(({ key }) => [key]), changes: { retry: true } };
+  }
+  const rows = waiting.map(({ key, batchSize }) => ({ key, bytes: 0, size: batchSize ?? 1 }));
+  return { batches: deal(rows, maxBatches), changes: { retry: true } };
+}
+
+async function freshRows(table: Table, run: Run, cursor: Cursor, maxBatches: number): Promise<Wave> {
+  const batchSize = batchSizeOf(table.job);
+  const wanted = Math.min(maxBatches * batchSize, MAX_WAVE_ROWS, (run.limit ?? Number.POSITIVE_INFINITY) - cursor.taken);
+  const upTo = cursor.upTo ?? (await lastKey(table));
+  const free = upTo === null || wanted === 0 ? [] : await nextFree(table, run, cursor.after, upTo, wanted);
+  if (free.length === 0) return { batches: [], changes: {} };
+
+  const size = evenSize(free.length, batchSize, run.concurrency);
+  const mostBytes = textLimitOf(table.job) ?? Number.POSITIVE_INFINITY;
+  const batches = deal(free.map(({ key, bytes }) => ({ key, bytes: Math.min(bytes, mostBytes), size })), maxBatches);
+  const keys = batches.flat();
+  await sweep(table, keys.length);
+  return { batches, changes: { after: keys.at(-1), upTo, taken: cursor.taken + keys.length, retry: false, proven: false } };
+}
