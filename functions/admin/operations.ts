@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { pinsSchema } from '../job/pins.ts';
 
 const job = z.string();
 const row = z.record(z.string(), z.unknown());
@@ -32,15 +31,15 @@ export const operations = {
   /** Brings the `pressrun` schema up to date. */
   migrate: { request: z.object({}), response: z.object({}) },
 
-  /** How many rows a run would take, and their size. Writes nothing. */
+  /** How many rows a run would take. Writes nothing. */
   preview: {
     request: z.object({ job, refresh: z.boolean().optional() }),
     response: z.object({ rows: z.int() }),
   },
 
-  status: { request: z.object({ job, pins: pinsSchema.optional() }), response: tableStatusSchema },
+  status: { request: z.object({ job }), response: tableStatusSchema },
 
-  /** The table's columns by the job's names for them, creating a missing table. */
+  /** The table's columns, by the job's names for them. */
   columns: {
     request: z.object({ job }),
     response: z.object({
@@ -68,7 +67,7 @@ export const operations = {
     response: z.object({ imported: z.int() }),
   },
 
-  /** One page of rows in key order, each a line of JSON. `after` is null on the last page. */
+  /** One page of rows in key order, each a line of JSON. `after` is null once there are none. */
   export: {
     request: z.object({ job, after: z.string().nullable() }),
     response: z.object({ lines: z.array(z.string()), after: z.string().nullable() }),

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { fileDestSchema, fileSourceSchema } from '../files/options.ts';
+import { FILE_KEY, fileDestSchema, fileSourceSchema } from '../files/options.ts';
 import { tableDestSchema, tableSourceSchema } from '../postgres/options.ts';
 import { aggregateSchema } from '../steps/aggregate.ts';
 import { plannedStepSchema } from '../steps/planned-step.ts';
@@ -52,5 +52,5 @@ export function usesEncoder(job: Job): boolean {
 
 /** The column that identifies a row to the steps. */
 export function keyColumn({ source }: Pick<Job, 'source'>): string {
-  return 'table' in source ? source.key : 'id';
+  return 'table' in source ? source.key : FILE_KEY;
 }

@@ -1,6 +1,6 @@
 // A claim keeps a row from other runs until it expires. It names the batch that the row is in, or WAITING.
-import sql, { empty, join, type Sql } from 'sql-template-tag';
-import { asKey, cell, keyText, source } from '../table/expressions.ts';
+import sql, { empty } from 'sql-template-tag';
+import { asKey, cell, keyText, source, textBytes } from '../table/expressions.ts';
 import { type Goal, isWanted } from '../table/outputs.ts';
 import type { Table } from '../table/table.ts';
 import { holdOfRow } from './holds.ts';
@@ -26,9 +26,6 @@ export interface Claim {
 /** Whether any run holds the row. OFFSET 0 keeps it an index look-up: statistics say that this table is empty. */
 export const isClaimed = (table: Table) => sql`EXISTS (
   SELECT FROM pressrun.claims c WHERE c.job_id = ${table.jobId} AND c.key = ${keyText(table)} AND c.expires_at > now() OFFSET 0)`;
-
-const textBytes = (table: Table): Sql =>
-  join(table.text.map(({ column }) => sql`coalesce(octet_length(${cell(column)}::text), 0)`), ' + ');
 
 /** How many rows a run that started now would take. */
 export async function countFree(table: Table, goal: Goal): Promise<number> {

@@ -11,6 +11,7 @@ export interface Column {
   /** A vector's width or a string's greatest length, where the type has one. */
   size: number | null;
   required: boolean;
+  hasDefault: boolean;
   generated: boolean;
   unique: boolean;
   updatable: boolean;
@@ -39,6 +40,7 @@ export async function describeRelation(db: Database, schema: string | undefined,
            WHEN base.typname IN ('varchar', 'bpchar') THEN a.atttypmod - 4
            WHEN base.typname IN ('vector', 'halfvec') THEN a.atttypmod END AS size,
       a.attnotnull AND NOT a.atthasdef AND a.attidentity = '' AS required,
+      a.atthasdef OR a.attidentity <> '' AS "hasDefault",
       a.attidentity <> '' OR a.attgenerated <> '' OR EXISTS (
         SELECT FROM pg_attrdef d
         WHERE d.adrelid = a.attrelid AND d.adnum = a.attnum AND pg_get_expr(d.adbin, d.adrelid) ~ 'nextval\\(|uuid'

@@ -49,3 +49,7 @@ export function textStart(column: Column, length: number): Sql {
     WHEN left(${text}, 200) ~ '\\S' THEN left(${text}, ${length})
     ELSE left(ltrim(${text}, E' \\t\\r\\n'), ${length}) END`;
 }
+
+/** The size of the row's text, which Postgres knows without reading it. */
+export const textBytes = (table: Table): Sql =>
+  join(table.text.map(({ column }) => sql`coalesce(octet_length(${cell(column)}::text), 0)`), ' + ');

@@ -1,0 +1,54 @@
+import { type Job, MAX_WAVE_BATCHES } from '../functions/job/job.ts';
+import { type ExecutionInput } from '../functions/machine/state.ts';
+import { readInput } from '../functions/machine/run.ts';
+import { BATCHES_PER_EXECUTOR } from '../functions/postgres/ledger/runs.ts';
+import { batchSizeOf, evenSize } from '../functions/postgres/wave/batching.ts';
+import { ENCODER_SECONDS_PER_ROW, estimateCost, formatDollars } from './cost.ts';
+import { columns, counted, formatNumber, print, printHeading, printJson } from './output.ts';
+import type { Site } from './site.ts';
+
+/** Assumed for moving a row in and out, and for any step but the encoder, whose cost cannot be known beforehand. */
+const SECONDS_PER_ROW = 0.0002;
+
+/** Shows what an execution would do, and changes nothing. */
+export async function dryRun(site: Site, input: ExecutionInput, json: boolean): Promise<void> {
+  const manifest = await site.manifest();
+  for (const job of readInput(input, manifest).jobs) {
+    const concurrency = input.concurrency ?? job.concurrency ?? manifest.concurrency;
+    const plan = { job: job.name, dryRun: true, ...(await planOf(site, job, input, concurrency)), concurrency };
+    if (json) printJson(plan);
+    else {
+      printHeading(`${job.name}: ${plan.exact ? '' : 'about '}${counted(plan.rows, 'row')} in ${counted(plan.batches, 'batch', 'batches')}`);
+      print(
+        ...columns([
+          ['Source', plan.source],
+          ...plan.steps.map(({ use, writes }, index) => [index ? '' : 'Steps', writes?.length ? `${use} → ${writes.join(', ')}` : use]),
+          ...(plan.dest ? [['Dest', plan.dest]] : []),
+          ['Executors', `up to ${formatNumber(concurrency)}`],
+          ['Estimated cost', `${formatDollars(plan.estimatedCost)} on AWS, without the database and endpoints`],
+        ]),
+      );
+    }
+  }
+}
+
+async function planOf(site: Site, job: Job, { limit, refresh }: ExecutionInput, concurrency: number) {
+  const found =
+    job.kind === 'table'
+      ? { ...(await site.admin('preview', { job: job.name, refresh })), exact: true, batchSize: batchSizeOf(job) }
+      : await (await import('../functions/files/preview.ts')).previewFiles(job);
+  const rows = Math.min(found.rows, limit ?? found.rows);
+  const batches = rows && Math.ceil(rows / (job.kind === 'table' ? evenSize(rows, found.batchSize, concurrency) : found.batchSize));
+  const waves = Math.ceil(batches / Math.min(MAX_WAVE_BATCHES, job.kind === 'table' ? concurrency * BATCHES_PER_EXECUTOR : batches || 1));
+  const encodes = job.steps.some(({ models }) => models?.usesEncoder);
+  const executorSeconds = rows * (SECONDS_PER_ROW + (encodes ? ENCODER_SECONDS_PER_ROW : 0));
+  return {
+    rows,
+    exact: found.exact,
+    batches,
+    source: job.kind === 'table' ? `table ${job.source.table}` : [job.source.path].flat().join(', '),
+    steps: job.steps.map(({ name, reads, writes }) => ({ use: name, reads, writes })),
+    dest: job.kind === 'table' ? job.dest?.table : job.dest?.path,
+    estimatedCost: estimateCost({ executorSeconds, controlSeconds: rows * SECONDS_PER_ROW, batches, waves }).total,
+  };
+}

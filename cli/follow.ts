@@ -1,0 +1,55 @@
+import { isUsageError } from '../functions/errors.ts';
+import type { RunSummary } from '../functions/history/records.ts';
+import type { ExecutionInput } from '../functions/machine/state.ts';
+import { counted, note, print, printJson } from './output.ts';
+import { progressDisplay } from './progress.ts';
+import type { Site } from './site.ts';
+import { printSummary, summaryJson } from './summary.ts';
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+/** Runs an execution for a user: shows its progress and summaries, stops it on Ctrl-C, and returns the exit code. */
+export async function follow(site: Site, input: ExecutionInput, json: boolean): Promise<number> {
+  const display = progressDisplay();
+  const stop = new AbortController();
+  let [exitCode, shown] = [0, 0];
+
+  function interrupt(): void {
+    // npm and npx pass on the signal that the terminal has sent us already, so a second one means nothing.
+    if (stop.signal.aborted) return;
+    display.clear();
+    note('Stopping, and releasing the claims.');
+    exitCode ||= 1;
+    stop.abort();
+  }
+
+  function ended(summary: RunSummary): void {
+    display.clear();
+    if (json) printJson(summaryJson(summary));
+    else if (summary.batches > 0 || !summary.error) {
+      if (shown++ > 0) print('');
+      printSummary(summary);
+    }
+    for (const line of troubles(summary)) note(line);
+    if (summary.status !== 'succeeded') exitCode = Math.max(exitCode, isUsageError(summary.error?.name ?? '') ? 2 : 1);
+  }
+
+  for (const signal of SIGNALS) process.on(signal, interrupt);
+  try {
+    await site.execute(input, { progress: (run) => stop.signal.aborted || display.progress(run), ended }, stop.signal);
+  } finally {
+    display.clear();
+  }
+  return exitCode;
+}
+
+function troubles({ job, warnings, error, reasons, failed, deferred }: RunSummary): string[] {
+  const lines = warnings.map((warning) => `Warning: ${warning}`);
+  if (error) return [...lines, `pressrun: ${error.message}`];
+  const first = (kind: string) => reasons.find((reason) => reason.kind === kind)?.reason;
+  if (deferred > 0) lines.push(`pressrun: ${counted(deferred, 'row')} of ${job} must wait for the next run: ${first('deferred')}`);
+  if (failed > deferred) {
+    lines.push(`pressrun: ${counted(failed - deferred, 'row')} of ${job} failed: ${first('failed')}`);
+  }
+  return lines;
+}

@@ -1,0 +1,9 @@
+/** What the command sends to a function's process. */
+export interface Call {
+  handler: string;
+  event: unknown;
+  timeoutMs: number;
+}
+
+/** What comes back: once that the bundle has loaded, and then one answer for each call. */
+export type Reply = { kind: 'ready' } | { kind: 'result'; result: unknown } | { kind: 'error'; name: string; message: string };

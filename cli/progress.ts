@@ -1,0 +1,41 @@
+import { SingleBar } from 'cli-progress';
+import { formatDuration, formatNumber, note } from './output.ts';
+import type { Watcher } from './site.ts';
+
+const LINE_INTERVAL_MS = 5000;
+
+/** Shows one run after another on standard error: a bar on a terminal, and a plain line now and then elsewhere. */
+export function progressDisplay(): Pick<Watcher, 'progress'> & { clear(): void } {
+  const onTerminal = process.stderr.isTTY && process.env.TERM !== 'dumb';
+  let run: { startedAt: number; shownAt: number; done: number; bar?: SingleBar } | undefined;
+
+  return {
+    progress({ job, done: reported, total }) {
+      const now = Date.now();
+      const first = run === undefined;
+      run ??= { startedAt: now, shownAt: now, done: 0 };
+      // Rows that are tried again pass through the executors twice.
+      const done = Math.max(run.done, Math.min(reported, total ?? reported));
+      run.done = done;
+      const rate = (done * 1000) / Math.max(1, now - run.startedAt);
+      const figures = [total === null ? `${formatNumber(done)} rows` : `${formatNumber(done)}/${formatNumber(total)} rows`];
+      if (done > 0) figures.push(`${formatNumber(Number(rate.toPrecision(3)))}/s`);
+      if (done > 0 && total !== null) figures.push(`${formatDuration((total - done) / rate)} left`);
+      const payload = { job, figures: figures.join(', ') };
+
+      if (onTerminal) {
+        const format = '{job} {bar} {figures}';
+        run.bar ??= new SingleBar({ format, barsize: 24, barCompleteChar: '█', barIncompleteChar: '░', clearOnComplete: true, linewrap: true });
+        if (first) run.bar.start(1, 0, payload);
+        run.bar.update(total ? done / total : 0, payload);
+      } else if (first || now - run.shownAt >= LINE_INTERVAL_MS) {
+        run.shownAt = now;
+        note(`${job}: ${payload.figures}`);
+      }
+    },
+    clear() {
+      run?.bar?.stop();
+      run = undefined;
+    },
+  };
+}

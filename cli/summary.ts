@@ -1,0 +1,66 @@
+import type { RunSummary } from '../functions/history/records.ts';
+import type { Fallback, Tally } from '../functions/history/tally.ts';
+import { columns, counted, excerpt, formatDuration, formatNumber, print, printHeading } from './output.ts';
+
+const MAX_COUNTS = 20;
+
+const HEADINGS = {
+  failed: 'Failed',
+  deferred: 'Left for the next run, as a service is broken',
+  postponed: 'Left to someone else, or for the next run',
+  skipped: 'Skipped',
+};
+
+/** A run's summary as `--json` gives it. */
+export function summaryJson({ version: _version, aggregates, ...summary }: RunSummary) {
+  const { runId, job, status, processed, skipped, failed, seconds, ...rest } = summary;
+  const figures = Object.keys(aggregates).length > 0 ? { aggregates } : {};
+  return { runId, job, status, processed, skipped, failed, seconds, ...figures, ...rest };
+}
+
+export function printSection(heading: string, lines: string[]): void {
+  if (lines.length === 0) return;
+  print('');
+  printHeading(heading);
+  print(...lines);
+}
+
+/** Prints what came of a run. Its error and warnings are for standard error, and left to the caller. */
+export function printSummary(summary: RunSummary): void {
+  printHeading(headline(summary));
+  for (const [column, counts] of Object.entries(summary.labels)) printSection(`By ${column}`, countLines(counts));
+  const aggregates = Object.entries(summary.aggregates);
+  printSection('Aggregates', columns(aggregates.flatMap(([name, figure]) => (typeof figure === 'number' ? [[name, figure]] : []))));
+  for (const [name, figure] of aggregates) if (typeof figure !== 'number') printSection(name, countLines(figure));
+  printSection(
+    'Examples',
+    columns(summary.examples.map(({ key, text, values }) => [excerpt(key, 36), ...Object.values(values).map((value) => excerpt(value, 30)), excerpt(text, 60)])),
+  );
+  printSection('Fallbacks', summary.fallbacks.map(fallbackLine));
+  for (const [kind, heading] of Object.entries(HEADINGS)) {
+    printSection(heading, summary.reasons.filter((reason) => reason.kind === kind).map(reasonLine));
+  }
+}
+
+function headline({ job, status, refresh, processed, skipped, failed, postponed, seconds, batches }: RunSummary): string {
+  if (batches === 0 && status === 'succeeded') return `${job}: nothing is ${refresh ? 'stale' : 'pending'}.`;
+  const others = Object.entries({ skipped, failed, postponed }).filter(([, rows]) => rows > 0);
+  const counts = [`${counted(processed, 'row')} processed`, ...others.map(([kind, rows]) => `${formatNumber(rows)} ${kind}`)];
+  const ending = { succeeded: 'succeeded', partial: 'partly succeeded', failed: 'failed' }[status];
+  return `${job} ${ending} in ${formatDuration(seconds)}: ${counts.join(', ')}.`;
+}
+
+function countLines(counts: Record<string, number>): string[] {
+  const sorted = Object.entries(counts).sort(([a, m], [b, n]) => n - m || a.localeCompare(b));
+  const lines = columns(sorted.slice(0, MAX_COUNTS).map(([value, count]) => [excerpt(value, 40), count]));
+  return sorted.length > MAX_COUNTS ? [...lines, `  and ${formatNumber(sorted.length - MAX_COUNTS)} more; --json has them all`] : lines;
+}
+
+export function fallbackLine({ step, from, to, reason, rows }: Fallback): string {
+  return `  ${step}: ${counted(rows, 'row')} went to ${to}, as ${from} could not answer: ${reason}`;
+}
+
+export function reasonLine({ reason, rows, keys }: Omit<Tally['reasons'][number], 'kind'>): string {
+  const named = keys.map((key) => excerpt(key, 60)).join(', ') + (rows > keys.length ? ', …' : '');
+  return `  ${counted(rows, 'row')} (${named}): ${reason}`;
+}

@@ -1,0 +1,86 @@
+import { createHash } from 'node:crypto';
+import { resolve } from 'node:path';
+import { ConfigError, reasonOf } from '../functions/errors.ts';
+import { DEFAULT_TEXT } from '../functions/files/options.ts';
+import { type Job, keyColumn, usesEncoder } from '../functions/job/job.ts';
+import type { EncoderEntry, Manifest } from '../functions/job/manifest.ts';
+import type { PlannedStep } from '../functions/steps/planned-step.ts';
+import type { PlanContext } from '../functions/steps/step.ts';
+import { compileEncoder } from '../models/encoder/compile.ts';
+import { describeEncoder } from '../models/encoder/source.ts';
+import { bundleStep } from './bundle-step.ts';
+import type { Config, JobConfig } from './config.ts';
+import { packagePath } from './paths.ts';
+
+export interface ManifestOptions {
+  env: NodeJS.ProcessEnv;
+  /** Executors at once, where a job does not say. */
+  concurrency: number;
+  /** Ships a file or folder with the functions, and returns its path from the manifest. By default it stays put. */
+  place?(absolutePath: string, kind: 'encoder' | 'model' | 'code'): string;
+}
+
+const inPlace = (path: string) => path;
+
+/** Plans the jobs and compiles the encoder: all that the functions need to know. */
+export function buildManifest(config: Config, options: ManifestOptions): Manifest {
+  return withCompiledEncoder(planManifest(config, options), config, options.place);
+}
+
+/** The manifest short of the compiled encoder, which only executors need. */
+export function planManifest(config: Config, options: ManifestOptions): Manifest {
+  let described: ReturnType<typeof describeEncoder> | undefined;
+  const encoder = () => (described ??= describeEncoder(config.encoder));
+  const jobs = config.jobs.map((job) => planJob(job, config.folder, encoder, options));
+  const needed = described !== undefined || jobs.some(usesEncoder);
+  const compiled = { error: 'the encoder has not been compiled' };
+  return { jobs, encoder: needed ? { ...encoder(), compiled } : undefined, concurrency: options.concurrency };
+}
+
+/** Adds the compiled encoder if a job runs it. If it will not compile, endpoints may still do the work. */
+export function withCompiledEncoder(manifest: Manifest, config: Config, place: ManifestOptions['place'] = inPlace): Manifest {
+  if (!manifest.encoder || !manifest.jobs.some(usesEncoder)) return manifest;
+  let compiled: EncoderEntry['compiled'];
+  try {
+    compiled = { folder: place(compileEncoder(config.encoder), 'encoder') };
+  } catch (error) {
+    const hasFallback = manifest.jobs.some(({ steps }) => steps.some((step) => step.models && step.calls?.length));
+    if (!hasFallback) throw error;
+    compiled = { error: reasonOf(error) };
+  }
+  return { ...manifest, encoder: { ...manifest.encoder, compiled } };
+}
+
+function planJob(job: JobConfig, folder: string, encoder: PlanContext['encoder'], { env, place = inPlace }: ManifestOptions): Job {
+  const text = [job.source.text ?? DEFAULT_TEXT].flat();
+  const steps = job.steps.map(({ use, name, step, options }): PlannedStep => {
+    const planned = step.plan(options, {
+      text,
+      key: keyColumn(job),
+      env,
+      resolve: (path) => resolve(folder, path),
+      place: (path) => place(path, use === 'module' ? 'code' : 'model'),
+      shippedHead: (head) => packagePath('models', 'heads', `${head}.head`),
+      encoder,
+      bundle: bundleStep,
+    });
+    // From the options as the user wrote them: the planned ones hold paths that differ between computers.
+    const version = createHash('sha256').update(JSON.stringify([use, options, planned.code])).digest('hex').slice(0, 12);
+    return { ...planned, use, name, version };
+  });
+  if (job.kind === 'table') checkTableSteps(job.name, steps, text, job.dest !== undefined);
+  return { ...job, text, steps };
+}
+
+function checkTableSteps(job: string, steps: PlannedStep[], text: string[], hasDest: boolean): void {
+  const split = steps.findIndex(({ splits }) => splits);
+  if (split < 0) {
+    if (hasDest) throw new ConfigError(`Job "${job}" has a dest but no split step, and only parts go to a chunk table.`);
+    return;
+  }
+  const written = (some: PlannedStep[]) => some.flatMap(({ writes }) => writes ?? []).filter((name) => !text.includes(name));
+  const twice = written(steps.slice(0, split)).find((column) => written(steps.slice(split + 1)).includes(column));
+  if (twice !== undefined) {
+    throw new ConfigError(`Job "${job}" writes "${twice}" both before and after its split: give the parts a job of their own.`);
+  }
+}
