@@ -1,0 +1,37 @@
+import type { Command } from 'commander';
+import { follow } from '../follow.ts';
+import { type SiteOptions, withSite } from '../open-site.ts';
+import { command, configOption, jsonOption, positiveInteger, stackOption } from '../options.ts';
+import type { Site } from '../site.ts';
+
+export interface RunOptions extends SiteOptions {
+  limit?: number;
+  concurrency?: number;
+  dryRun?: boolean;
+  json?: boolean;
+}
+
+/** Adds the argument and options that `run` and `refresh` share. */
+export function withRunOptions(base: Command): Command {
+  return base
+    .argument('[job...]', 'the jobs, in order (default: all)')
+    .addOption(configOption())
+    .option('--limit <n>', 'take at most this many rows in each job', positiveInteger)
+    .option('--concurrency <n>', 'executors at once (default on a laptop: one per core)', positiveInteger)
+    .option('--dry-run', 'show the rows, batches, steps and estimated cost, and write nothing')
+    .addOption(stackOption())
+    .addOption(jsonOption());
+}
+
+export async function runJobs(site: Site, jobs: string[], options: RunOptions, refresh?: true): Promise<void> {
+  const { limit, concurrency, json = false } = options;
+  const input = { job: jobs.length > 1 ? jobs : jobs[0], limit, concurrency, refresh };
+  if (options.dryRun) await (await import('../dry-run.ts')).dryRun(site, input, json);
+  else process.exitCode = await follow(site, input, json);
+}
+
+export const runCommand = withRunOptions(
+  command('run', 'Run jobs over their pending rows', 'pressrun run', 'pressrun run news --limit 1000 --dry-run'),
+).action((jobs: string[], options: RunOptions) =>
+  withSite({ ...options, readOnly: options.dryRun }, (site) => runJobs(site, jobs, options)),
+);

@@ -1,0 +1,72 @@
+import type { Response } from '../../functions/admin/operations.ts';
+import type { History } from '../../functions/history/history.ts';
+import type { RunRecord } from '../../functions/history/records.ts';
+import type { Job } from '../../functions/job/job.ts';
+import { checkForeignVectors } from '../foreign-vectors.ts';
+import { namedJobs, type SiteOptions, withSite } from '../open-site.ts';
+import { command, configOption, jsonOption, stackOption } from '../options.ts';
+import { columns, counted, print, printHeading, printJson } from '../output.ts';
+import type { Site } from '../site.ts';
+import { fallbackLine, printSection, reasonLine } from '../summary.ts';
+
+/** How far back to look for a job's last run and last fallback. */
+const RECENT_RUNS = 100;
+
+type Status = Awaited<ReturnType<typeof statusOf>>;
+
+export const statusCommand = command('status', 'Show where the rows stand, the models in use, and any trouble', 'pressrun status', 'pressrun status --stack Pressrun --json')
+  .argument('[job...]', 'the jobs (default: all)')
+  .addOption(configOption())
+  .addOption(stackOption())
+  .addOption(jsonOption())
+  .action((names: string[], options: SiteOptions & { json?: boolean }) =>
+    withSite({ ...options, readOnly: true }, async (site) => {
+      const runs = await recentRuns(site.history);
+      for (const [index, job] of (await namedJobs(site, names)).entries()) {
+        const status = await statusOf(site, job, runs.filter((run) => run.job === job.name), options);
+        if (options.json) printJson({ job: job.name, ...status.table, lastRun: status.lastRun, lastFallback: status.lastFallback });
+        else printStatus(job.name, status, index > 0);
+      }
+    }),
+  );
+
+async function recentRuns(history: History): Promise<RunRecord[]> {
+  const ids = (await history.runIds()).slice(0, RECENT_RUNS);
+  return (await Promise.all(ids.map((id) => history.run(id).catch(() => undefined)))).filter((run) => run !== undefined);
+}
+
+async function statusOf(site: Site, job: Job, runs: RunRecord[], options: SiteOptions) {
+  const [last] = runs;
+  const error = last?.status === 'failed' ? last.error?.message : undefined;
+  const waiting = last?.status === 'partial' ? last.reasons.find(({ kind }) => kind === 'deferred')?.reason : undefined;
+  const fellBack = runs.filter((run) => run.status !== 'running').find(({ fallbacks }) => fallbacks.length > 0);
+  return {
+    table: job.kind === 'table' ? await tableStatus(site, job, options) : undefined,
+    lastRun: last ? { runId: last.runId, status: last.status, startedAt: last.startedAt, problem: error ?? waiting } : null,
+    lastFallback: fellBack ? { runId: fellBack.runId, startedAt: fellBack.startedAt, fallbacks: fellBack.fallbacks } : null,
+  };
+}
+
+async function tableStatus(site: Site, job: Job, options: SiteOptions): Promise<Omit<Response<'status'>, 'foreignVectors'>> {
+  const { foreignVectors, ...status } = await site.admin('status', { job: job.name });
+  const { encoder } = await site.manifest();
+  const foreign = encoder ? await checkForeignVectors(foreignVectors, encoder.id, options.config) : [];
+  return { ...status, warnings: [...status.warnings, ...foreign] };
+}
+
+function printStatus(job: string, { table, lastRun, lastFallback }: Status, apart: boolean): void {
+  if (apart) print('');
+  printHeading(table ? `${job}: ${counted(table.total, 'row')} in ${table.table}` : `${job}: a file job`);
+  if (table) {
+    const { done, pending, claimed, skipped, failed, stale } = table;
+    print(...columns(Object.entries({ done, pending, claimed, skipped, failed, stale })));
+    if (stale > 0) print('  `pressrun refresh` redoes the stale rows.');
+    printSection('Failed, until `pressrun retry`', table.reasons.failed.map(reasonLine));
+    printSection('Skipped', table.reasons.skipped.map(reasonLine));
+    printSection('Models', columns(table.models.map(({ column, model, backend, rows }) => [column, model, backend, rows])));
+  }
+  const problem = lastRun?.problem ? [`  ${lastRun.problem}`] : [];
+  printSection('Last run', [lastRun ? `  ${lastRun.runId} (${lastRun.status}), started ${lastRun.startedAt}` : '  none', ...problem]);
+  if (lastFallback) printSection(`Last fallback, ${lastFallback.startedAt}`, lastFallback.fallbacks.map(fallbackLine));
+  printSection('Warnings', table?.warnings.map((warning) => `  ${warning}`) ?? []);
+}
