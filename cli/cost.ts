@@ -26,7 +26,8 @@ export function estimateCost({ executorSeconds, controlSeconds, batches, waves }
   // A batch is a child execution of start, task and end; a wave is two tasks, their Choices and the Map.
   const transitions = 3 * batches + 5 * waves + 7;
   const lambda =
-    (executorSeconds + controlSeconds) * EXECUTOR_GB * PRICES.lambdaGbSecond + (batches + 2 * waves + 3) * PRICES.lambdaRequest;
+    (executorSeconds + controlSeconds) * EXECUTOR_GB * PRICES.lambdaGbSecond +
+    (batches + 2 * waves + 3) * PRICES.lambdaRequest;
   const stepFunctions = transitions * PRICES.stateTransition;
   const s3 = 2 * batches * (PRICES.s3Write + PRICES.s3Read) + (2 * waves + 3) * PRICES.s3Write;
   return { lambda, stepFunctions, s3, total: lambda + stepFunctions + s3 };

@@ -1,6 +1,6 @@
 import { type Job, MAX_WAVE_BATCHES } from '../functions/job/job.ts';
-import { type ExecutionInput } from '../functions/machine/state.ts';
 import { readInput } from '../functions/machine/run.ts';
+import type { ExecutionInput } from '../functions/machine/state.ts';
 import { BATCHES_PER_EXECUTOR } from '../functions/postgres/ledger/runs.ts';
 import { batchSizeOf, evenSize } from '../functions/postgres/wave/batching.ts';
 import { ENCODER_SECONDS_PER_ROW, estimateCost, formatDollars } from './cost.ts';
@@ -18,11 +18,16 @@ export async function dryRun(site: Site, input: ExecutionInput, json: boolean): 
     const plan = { job: job.name, dryRun: true, ...(await planOf(site, job, input, concurrency)), concurrency };
     if (json) printJson(plan);
     else {
-      printHeading(`${job.name}: ${plan.exact ? '' : 'about '}${counted(plan.rows, 'row')} in ${counted(plan.batches, 'batch', 'batches')}`);
+      printHeading(
+        `${job.name}: ${plan.exact ? '' : 'about '}${counted(plan.rows, 'row')} in ${counted(plan.batches, 'batch', 'batches')}`,
+      );
       print(
         ...columns([
           ['Source', plan.source],
-          ...plan.steps.map(({ use, writes }, index) => [index ? '' : 'Steps', writes?.length ? `${use} → ${writes.join(', ')}` : use]),
+          ...plan.steps.map(({ use, writes }, index) => [
+            index ? '' : 'Steps',
+            writes?.length ? `${use} → ${writes.join(', ')}` : use,
+          ]),
           ...(plan.dest ? [['Dest', plan.dest]] : []),
           ['Executors', `up to ${formatNumber(concurrency)}`],
           ['Estimated cost', `${formatDollars(plan.estimatedCost)} on AWS, without the database and endpoints`],
@@ -38,8 +43,11 @@ async function planOf(site: Site, job: Job, { limit, refresh }: ExecutionInput, 
       ? { ...(await site.admin('preview', { job: job.name, refresh })), exact: true, batchSize: batchSizeOf(job) }
       : await (await import('../functions/files/preview.ts')).previewFiles(job);
   const rows = Math.min(found.rows, limit ?? found.rows);
-  const batches = rows && Math.ceil(rows / (job.kind === 'table' ? evenSize(rows, found.batchSize, concurrency) : found.batchSize));
-  const waves = Math.ceil(batches / Math.min(MAX_WAVE_BATCHES, job.kind === 'table' ? concurrency * BATCHES_PER_EXECUTOR : batches || 1));
+  const batches =
+    rows && Math.ceil(rows / (job.kind === 'table' ? evenSize(rows, found.batchSize, concurrency) : found.batchSize));
+  const waves = Math.ceil(
+    batches / Math.min(MAX_WAVE_BATCHES, job.kind === 'table' ? concurrency * BATCHES_PER_EXECUTOR : batches || 1),
+  );
   const encodes = job.steps.some(({ models }) => models?.usesEncoder);
   const executorSeconds = rows * (SECONDS_PER_ROW + (encodes ? ENCODER_SECONDS_PER_ROW : 0));
   return {

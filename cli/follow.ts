@@ -47,7 +47,8 @@ function troubles({ job, warnings, error, reasons, failed, deferred }: RunSummar
   const lines = warnings.map((warning) => `Warning: ${warning}`);
   if (error) return [...lines, `pressrun: ${error.message}`];
   const first = (kind: string) => reasons.find((reason) => reason.kind === kind)?.reason;
-  if (deferred > 0) lines.push(`pressrun: ${counted(deferred, 'row')} of ${job} must wait for the next run: ${first('deferred')}`);
+  if (deferred > 0)
+    lines.push(`pressrun: ${counted(deferred, 'row')} of ${job} must wait for the next run: ${first('deferred')}`);
   if (failed > deferred) {
     lines.push(`pressrun: ${counted(failed - deferred, 'row')} of ${job} failed: ${first('failed')}`);
   }

@@ -5,7 +5,11 @@ import { reasonOf } from '../functions/errors.ts';
 const SAME_MODEL_COSINE = 0.85;
 
 /** Encodes the texts of vectors that pressrun did not write, and warns if those are not the encoder's. */
-export async function checkForeignVectors(samples: Response<'status'>['foreignVectors'], encoderId: string, config: string | undefined) {
+export async function checkForeignVectors(
+  samples: Response<'status'>['foreignVectors'],
+  encoderId: string,
+  config: string | undefined,
+) {
   if (samples.length === 0) return [];
   try {
     const { openEncoder } = await import('./open-encoder.ts');

@@ -9,7 +9,9 @@ export function openEncoder(configPath: string | undefined, siteEncoder: string)
   const { encoder } = loadConfig(configPath);
   const { id } = describeEncoder(encoder);
   if (id !== siteEncoder) {
-    throw new ConfigError(`The stack uses the encoder ${siteEncoder}, and this folder's is ${id}: run this beside the stack's pressrun.yaml.`);
+    throw new ConfigError(
+      `The stack uses the encoder ${siteEncoder}, and this folder's is ${id}: run this beside the stack's pressrun.yaml.`,
+    );
   }
   return loadEncoder(compileEncoder(encoder));
 }

@@ -1,8 +1,13 @@
 import { Command } from 'commander';
 import packageJson from '../package.json' with { type: 'json' };
+import { exportCommand } from './commands/export.ts';
 import { importCommand } from './commands/import.ts';
+import { refreshCommand } from './commands/refresh.ts';
+import { retryCommand } from './commands/retry.ts';
+import { runCommand } from './commands/run.ts';
+import { statusCommand } from './commands/status.ts';
 
-const subcommands: Command[] = [importCommand];
+const subcommands: Command[] = [runCommand, importCommand, exportCommand, statusCommand, retryCommand, refreshCommand];
 
 export const program = new Command('pressrun')
   .description('Gives articles a topic, a sentiment and an embedding.')

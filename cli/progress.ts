@@ -18,14 +18,23 @@ export function progressDisplay(): Pick<Watcher, 'progress'> & { clear(): void }
       const done = Math.max(run.done, Math.min(reported, total ?? reported));
       run.done = done;
       const rate = (done * 1000) / Math.max(1, now - run.startedAt);
-      const figures = [total === null ? `${formatNumber(done)} rows` : `${formatNumber(done)}/${formatNumber(total)} rows`];
+      const figures = [
+        total === null ? `${formatNumber(done)} rows` : `${formatNumber(done)}/${formatNumber(total)} rows`,
+      ];
       if (done > 0) figures.push(`${formatNumber(Number(rate.toPrecision(3)))}/s`);
       if (done > 0 && total !== null) figures.push(`${formatDuration((total - done) / rate)} left`);
       const payload = { job, figures: figures.join(', ') };
 
       if (onTerminal) {
         const format = '{job} {bar} {figures}';
-        run.bar ??= new SingleBar({ format, barsize: 24, barCompleteChar: '█', barIncompleteChar: '░', clearOnComplete: true, linewrap: true });
+        run.bar ??= new SingleBar({
+          format,
+          barsize: 24,
+          barCompleteChar: '█',
+          barIncompleteChar: '░',
+          clearOnComplete: true,
+          linewrap: true,
+        });
         if (first) run.bar.start(1, 0, payload);
         run.bar.update(total ? done / total : 0, payload);
       } else if (first || now - run.shownAt >= LINE_INTERVAL_MS) {

@@ -34,7 +34,11 @@ export function runJob(job = 'news', options: RunJobOptions = {}): Promise<RunJo
   const { config, stack, limit, concurrency, signal = new AbortController().signal } = options;
   return withSite({ config, stack }, async (site) => {
     const ended: RunSummary[] = [];
-    await site.execute({ job, limit, concurrency }, { progress: () => {}, ended: (summary) => ended.push(summary) }, signal);
+    await site.execute(
+      { job, limit, concurrency },
+      { progress: () => {}, ended: (summary) => ended.push(summary) },
+      signal,
+    );
     if (!ended[0]) throw signal.reason ?? new Error(`The execution ended without a run of "${job}".`);
     return summaryJson(ended[0]);
   });

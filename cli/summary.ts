@@ -30,11 +30,20 @@ export function printSummary(summary: RunSummary): void {
   printHeading(headline(summary));
   for (const [column, counts] of Object.entries(summary.labels)) printSection(`By ${column}`, countLines(counts));
   const aggregates = Object.entries(summary.aggregates);
-  printSection('Aggregates', columns(aggregates.flatMap(([name, figure]) => (typeof figure === 'number' ? [[name, figure]] : []))));
+  printSection(
+    'Aggregates',
+    columns(aggregates.flatMap(([name, figure]) => (typeof figure === 'number' ? [[name, figure]] : []))),
+  );
   for (const [name, figure] of aggregates) if (typeof figure !== 'number') printSection(name, countLines(figure));
   printSection(
     'Examples',
-    columns(summary.examples.map(({ key, text, values }) => [excerpt(key, 36), ...Object.values(values).map((value) => excerpt(value, 30)), excerpt(text, 60)])),
+    columns(
+      summary.examples.map(({ key, text, values }) => [
+        excerpt(key, 36),
+        ...Object.values(values).map((value) => excerpt(value, 30)),
+        excerpt(text, 60),
+      ]),
+    ),
   );
   printSection('Fallbacks', summary.fallbacks.map(fallbackLine));
   for (const [kind, heading] of Object.entries(HEADINGS)) {
@@ -42,10 +51,23 @@ export function printSummary(summary: RunSummary): void {
   }
 }
 
-function headline({ job, status, refresh, processed, skipped, failed, postponed, seconds, batches }: RunSummary): string {
+function headline({
+  job,
+  status,
+  refresh,
+  processed,
+  skipped,
+  failed,
+  postponed,
+  seconds,
+  batches,
+}: RunSummary): string {
   if (batches === 0 && status === 'succeeded') return `${job}: nothing is ${refresh ? 'stale' : 'pending'}.`;
   const others = Object.entries({ skipped, failed, postponed }).filter(([, rows]) => rows > 0);
-  const counts = [`${counted(processed, 'row')} processed`, ...others.map(([kind, rows]) => `${formatNumber(rows)} ${kind}`)];
+  const counts = [
+    `${counted(processed, 'row')} processed`,
+    ...others.map(([kind, rows]) => `${formatNumber(rows)} ${kind}`),
+  ];
   const ending = { succeeded: 'succeeded', partial: 'partly succeeded', failed: 'failed' }[status];
   return `${job} ${ending} in ${formatDuration(seconds)}: ${counts.join(', ')}.`;
 }
@@ -53,7 +75,9 @@ function headline({ job, status, refresh, processed, skipped, failed, postponed,
 function countLines(counts: Record<string, number>): string[] {
   const sorted = Object.entries(counts).sort(([a, m], [b, n]) => n - m || a.localeCompare(b));
   const lines = columns(sorted.slice(0, MAX_COUNTS).map(([value, count]) => [excerpt(value, 40), count]));
-  return sorted.length > MAX_COUNTS ? [...lines, `  and ${formatNumber(sorted.length - MAX_COUNTS)} more; --json has them all`] : lines;
+  return sorted.length > MAX_COUNTS
+    ? [...lines, `  and ${formatNumber(sorted.length - MAX_COUNTS)} more; --json has them all`]
+    : lines;
 }
 
 export function fallbackLine({ step, from, to, reason, rows }: Fallback): string {

@@ -26,7 +26,9 @@ export function jobSchemas<Step extends z.ZodType>(step: Step) {
 
 /** The form of `pressrun.yaml`, given the form of a job. */
 export function configSchema<Job extends z.ZodType>(job: Job) {
-  const name = z.string().regex(/^[A-Za-z][\w-]{0,63}$/, 'a job name is a letter and then up to 63 letters, digits, _ or -');
+  const name = z
+    .string()
+    .regex(/^[A-Za-z][\w-]{0,63}$/, 'a job name is a letter and then up to 63 letters, digits, _ or -');
   const jobs = z
     .record(name, job)
     .refine((named) => Object.keys(named).length > 0, 'there must be a job')

@@ -25,7 +25,8 @@ export function loadConfig(path = DEFAULT_FILES.find((name) => existsSync(name))
     if (location.startsWith('s3://')) return location;
     return resolve(folder, location) + (location.endsWith('/') ? '/' : '');
   };
-  const read: Reader = (schema, value, ...at) => parseOrExplain(schema, value, (problem) => new ConfigError(`${path}: ${problem}`), at);
+  const read: Reader = (schema, value, ...at) =>
+    parseOrExplain(schema, value, (problem) => new ConfigError(`${path}: ${problem}`), at);
 
   const { encoder, jobs = DEFAULT_JOBS } = read(configSchema(z.unknown()), path === undefined ? {} : readYaml(path));
   return {
@@ -43,15 +44,21 @@ function readYaml(path: string): unknown {
     return parse(bytes.toString(bytes[0] === 0xff ? 'utf16le' : 'utf8'), { merge: true }) ?? {};
   } catch (cause) {
     if (errorCode(cause) === 'ENOENT') throw new ConfigError(`There is no configuration file ${path}.`);
-    const problem = cause instanceof YAMLParseError ? `is not valid YAML: ${cause.message.split(':\n')[0]}.` : `cannot be read: ${messageOf(cause)}`;
+    const problem =
+      cause instanceof YAMLParseError
+        ? `is not valid YAML: ${cause.message.split(':\n')[0]}.`
+        : `cannot be read: ${messageOf(cause)}`;
     throw new ConfigError(`${path} ${problem}`, { cause });
   }
 }
 
 function readJob(name: string, value: unknown, read: Reader, absolute: (location: string) => string) {
   const at = ['jobs', name];
-  const readSteps = (entries: z.infer<typeof stepEntry>[]) => entries.map((entry, index) => readStep(entry, read, [...at, 'steps', index]));
-  const hasPath = z.object({ source: z.object({ path: z.unknown().refine((path) => path !== undefined) }) }).safeParse(value).success;
+  const readSteps = (entries: z.infer<typeof stepEntry>[]) =>
+    entries.map((entry, index) => readStep(entry, read, [...at, 'steps', index]));
+  const hasPath = z
+    .object({ source: z.object({ path: z.unknown().refine((path) => path !== undefined) }) })
+    .safeParse(value).success;
   if (!hasPath) {
     const job = read(forms.table, value, ...at);
     return { ...job, kind: 'table' as const, name, steps: readSteps(job.steps ?? NEWS_STEPS.map((use) => ({ use }))) };

@@ -38,7 +38,11 @@ export function planManifest(config: Config, options: ManifestOptions): Manifest
 }
 
 /** Adds the compiled encoder if a job runs it. If it will not compile, endpoints may still do the work. */
-export function withCompiledEncoder(manifest: Manifest, config: Config, place: ManifestOptions['place'] = inPlace): Manifest {
+export function withCompiledEncoder(
+  manifest: Manifest,
+  config: Config,
+  place: ManifestOptions['place'] = inPlace,
+): Manifest {
   if (!manifest.encoder || !manifest.jobs.some(usesEncoder)) return manifest;
   let compiled: EncoderEntry['compiled'];
   try {
@@ -51,7 +55,12 @@ export function withCompiledEncoder(manifest: Manifest, config: Config, place: M
   return { ...manifest, encoder: { ...manifest.encoder, compiled } };
 }
 
-function planJob(job: JobConfig, folder: string, encoder: PlanContext['encoder'], { env, place = inPlace }: ManifestOptions): Job {
+function planJob(
+  job: JobConfig,
+  folder: string,
+  encoder: PlanContext['encoder'],
+  { env, place = inPlace }: ManifestOptions,
+): Job {
   const text = [job.source.text ?? DEFAULT_TEXT].flat();
   const steps = job.steps.map(({ use, name, step, options }): PlannedStep => {
     const planned = step.plan(options, {
@@ -65,7 +74,10 @@ function planJob(job: JobConfig, folder: string, encoder: PlanContext['encoder']
       bundle: bundleStep,
     });
     // From the options as the user wrote them: the planned ones hold paths that differ between computers.
-    const version = createHash('sha256').update(JSON.stringify([use, options, planned.code])).digest('hex').slice(0, 12);
+    const version = createHash('sha256')
+      .update(JSON.stringify([use, options, planned.code]))
+      .digest('hex')
+      .slice(0, 12);
     return { ...planned, use, name, version };
   });
   if (job.kind === 'table') checkTableSteps(job.name, steps, text, job.dest !== undefined);
@@ -75,12 +87,16 @@ function planJob(job: JobConfig, folder: string, encoder: PlanContext['encoder']
 function checkTableSteps(job: string, steps: PlannedStep[], text: string[], hasDest: boolean): void {
   const split = steps.findIndex(({ splits }) => splits);
   if (split < 0) {
-    if (hasDest) throw new ConfigError(`Job "${job}" has a dest but no split step, and only parts go to a chunk table.`);
+    if (hasDest)
+      throw new ConfigError(`Job "${job}" has a dest but no split step, and only parts go to a chunk table.`);
     return;
   }
-  const written = (some: PlannedStep[]) => some.flatMap(({ writes }) => writes ?? []).filter((name) => !text.includes(name));
+  const written = (some: PlannedStep[]) =>
+    some.flatMap(({ writes }) => writes ?? []).filter((name) => !text.includes(name));
   const twice = written(steps.slice(0, split)).find((column) => written(steps.slice(split + 1)).includes(column));
   if (twice !== undefined) {
-    throw new ConfigError(`Job "${job}" writes "${twice}" both before and after its split: give the parts a job of their own.`);
+    throw new ConfigError(
+      `Job "${job}" writes "${twice}" both before and after its split: give the parts a job of their own.`,
+    );
   }
 }

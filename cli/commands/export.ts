@@ -12,7 +12,11 @@ async function* pages(site: Site, job: string): AsyncGenerator<string> {
   }
 }
 
-export const exportCommand = command('export', 'Print every row of the table as JSON Lines, in key order', 'pressrun export > articles.jsonl')
+export const exportCommand = command(
+  'export',
+  'Print every row of the table as JSON Lines, in key order',
+  'pressrun export > articles.jsonl',
+)
   .addOption(configOption())
   .addOption(jobOption())
   .addOption(stackOption())

@@ -2,7 +2,11 @@ import { type SiteOptions, tableJobs, withSite } from '../open-site.ts';
 import { command, configOption, jsonOption, stackOption } from '../options.ts';
 import { counted, print, printJson } from '../output.ts';
 
-export const retryCommand = command('retry', 'Free the failed rows, for the next run to try again', 'pressrun retry && pressrun run')
+export const retryCommand = command(
+  'retry',
+  'Free the failed rows, for the next run to try again',
+  'pressrun retry && pressrun run',
+)
   .argument('[job...]', 'the jobs (default: all that have a table)')
   .addOption(configOption())
   .addOption(stackOption())
@@ -12,7 +16,8 @@ export const retryCommand = command('retry', 'Free the failed rows, for the next
       for (const { name: job } of await tableJobs(site, names)) {
         const { freed } = await site.admin('retry', { job });
         if (options.json) printJson({ job, freed });
-        else print(freed > 0 ? `${job}: freed ${counted(freed, 'row')} for the next run.` : `${job}: no row has failed.`);
+        else
+          print(freed > 0 ? `${job}: freed ${counted(freed, 'row')} for the next run.` : `${job}: no row has failed.`);
       }
     }),
   );

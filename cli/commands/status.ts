@@ -14,7 +14,12 @@ const RECENT_RUNS = 100;
 
 type Status = Awaited<ReturnType<typeof statusOf>>;
 
-export const statusCommand = command('status', 'Show where the rows stand, the models in use, and any trouble', 'pressrun status', 'pressrun status --stack Pressrun --json')
+export const statusCommand = command(
+  'status',
+  'Show where the rows stand, the models in use, and any trouble',
+  'pressrun status',
+  'pressrun status --stack Pressrun --json',
+)
   .argument('[job...]', 'the jobs (default: all)')
   .addOption(configOption())
   .addOption(stackOption())
@@ -23,8 +28,14 @@ export const statusCommand = command('status', 'Show where the rows stand, the m
     withSite({ ...options, readOnly: true }, async (site) => {
       const runs = await recentRuns(site.history);
       for (const [index, job] of (await namedJobs(site, names)).entries()) {
-        const status = await statusOf(site, job, runs.filter((run) => run.job === job.name), options);
-        if (options.json) printJson({ job: job.name, ...status.table, lastRun: status.lastRun, lastFallback: status.lastFallback });
+        const status = await statusOf(
+          site,
+          job,
+          runs.filter((run) => run.job === job.name),
+          options,
+        );
+        if (options.json)
+          printJson({ job: job.name, ...status.table, lastRun: status.lastRun, lastFallback: status.lastFallback });
         else printStatus(job.name, status, index > 0);
       }
     }),
@@ -32,7 +43,9 @@ export const statusCommand = command('status', 'Show where the rows stand, the m
 
 async function recentRuns(history: History): Promise<RunRecord[]> {
   const ids = (await history.runIds()).slice(0, RECENT_RUNS);
-  return (await Promise.all(ids.map((id) => history.run(id).catch(() => undefined)))).filter((run) => run !== undefined);
+  return (await Promise.all(ids.map((id) => history.run(id).catch(() => undefined)))).filter(
+    (run) => run !== undefined,
+  );
 }
 
 async function statusOf(site: Site, job: Job, runs: RunRecord[], options: SiteOptions) {
@@ -42,12 +55,20 @@ async function statusOf(site: Site, job: Job, runs: RunRecord[], options: SiteOp
   const fellBack = runs.filter((run) => run.status !== 'running').find(({ fallbacks }) => fallbacks.length > 0);
   return {
     table: job.kind === 'table' ? await tableStatus(site, job, options) : undefined,
-    lastRun: last ? { runId: last.runId, status: last.status, startedAt: last.startedAt, problem: error ?? waiting } : null,
-    lastFallback: fellBack ? { runId: fellBack.runId, startedAt: fellBack.startedAt, fallbacks: fellBack.fallbacks } : null,
+    lastRun: last
+      ? { runId: last.runId, status: last.status, startedAt: last.startedAt, problem: error ?? waiting }
+      : null,
+    lastFallback: fellBack
+      ? { runId: fellBack.runId, startedAt: fellBack.startedAt, fallbacks: fellBack.fallbacks }
+      : null,
   };
 }
 
-async function tableStatus(site: Site, job: Job, options: SiteOptions): Promise<Omit<Response<'status'>, 'foreignVectors'>> {
+async function tableStatus(
+  site: Site,
+  job: Job,
+  options: SiteOptions,
+): Promise<Omit<Response<'status'>, 'foreignVectors'>> {
   const { foreignVectors, ...status } = await site.admin('status', { job: job.name });
   const { encoder } = await site.manifest();
   const foreign = encoder ? await checkForeignVectors(foreignVectors, encoder.id, options.config) : [];
@@ -63,10 +84,16 @@ function printStatus(job: string, { table, lastRun, lastFallback }: Status, apar
     if (stale > 0) print('  `pressrun refresh` redoes the stale rows.');
     printSection('Failed, until `pressrun retry`', table.reasons.failed.map(reasonLine));
     printSection('Skipped', table.reasons.skipped.map(reasonLine));
-    printSection('Models', columns(table.models.map(({ column, model, backend, rows }) => [column, model, backend, rows])));
+    printSection(
+      'Models',
+      columns(table.models.map(({ column, model, backend, rows }) => [column, model, backend, rows])),
+    );
   }
   const problem = lastRun?.problem ? [`  ${lastRun.problem}`] : [];
-  printSection('Last run', [lastRun ? `  ${lastRun.runId} (${lastRun.status}), started ${lastRun.startedAt}` : '  none', ...problem]);
+  printSection('Last run', [
+    lastRun ? `  ${lastRun.runId} (${lastRun.status}), started ${lastRun.startedAt}` : '  none',
+    ...problem,
+  ]);
   if (lastFallback) printSection(`Last fallback, ${lastFallback.startedAt}`, lastFallback.fallbacks.map(fallbackLine));
   printSection('Warnings', table?.warnings.map((warning) => `  ${warning}`) ?? []);
 }

@@ -16,7 +16,10 @@ export const embeddedUrl = (socketFolder: string) =>
   `postgres://postgres@${encodeURIComponent(socketFolder)}:5432/postgres?sslmode=disable`;
 
 async function openPostgres(dataDir: string | undefined) {
-  const [{ PGlite }, { vector }] = await Promise.all([import('@electric-sql/pglite'), import('@electric-sql/pglite-pgvector')]);
+  const [{ PGlite }, { vector }] = await Promise.all([
+    import('@electric-sql/pglite'),
+    import('@electric-sql/pglite-pgvector'),
+  ]);
   return PGlite.create({ dataDir, extensions: { vector } });
 }
 

@@ -20,7 +20,10 @@ Promise.withResolvers ??= <T>() => {
 /** The engine ignores this limit, and what would fail on AWS must fail here too. */
 function withinLimit<T>(payload: T, task: TaskName): T {
   if (Buffer.byteLength(JSON.stringify(payload)) <= MAX_STATE_BYTES) return payload;
-  const error = namedError('States.DataLimitExceeded', `The state at ${task} is over the 256 KiB that Step Functions allows.`);
+  const error = namedError(
+    'States.DataLimitExceeded',
+    `The state at ${task} is over the 256 KiB that Step Functions allows.`,
+  );
   throw Object.assign(error, { isCatchable: false, isRetryable: false });
 }
 
@@ -42,13 +45,17 @@ export async function runStateMachine({ arn, input, invoke, signal, retryWaitMs 
 
   signal.throwIfAborted();
   // A test validates the definition, which would take a good part of a second here.
-  const execution = new StateMachine(definition, { validationOptions: { noValidate: true } }).run(JSON.parse(JSON.stringify(input)), {
-    context: { Execution: { Id: arn }, State: { RetryCount: 0 } },
-    overrides: {
-      taskResourceLocalHandlers: Object.fromEntries(TASKS.map((task) => [task, handler(task)])),
-      retryIntervalOverrides: retryWaitMs === undefined ? {} : Object.fromEntries(TASKS.map((task) => [task, retryWaitMs])),
+  const execution = new StateMachine(definition, { validationOptions: { noValidate: true } }).run(
+    JSON.parse(JSON.stringify(input)),
+    {
+      context: { Execution: { Id: arn }, State: { RetryCount: 0 } },
+      overrides: {
+        taskResourceLocalHandlers: Object.fromEntries(TASKS.map((task) => [task, handler(task)])),
+        retryIntervalOverrides:
+          retryWaitMs === undefined ? {} : Object.fromEntries(TASKS.map((task) => [task, retryWaitMs])),
+      },
     },
-  });
+  );
   signal.addEventListener('abort', execution.abort);
   // Events that nobody reads pile up in memory.
   void (async () => {

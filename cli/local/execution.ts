@@ -33,7 +33,13 @@ export function invokeIn({ control, executors }: Pools, { manifest }: Surroundin
 }
 
 /** Runs one execution and tells the watcher of it. Whatever stops it, its runs are ended and its claims released. */
-export async function execute(input: ExecutionInput, pools: Pools, surroundings: Surroundings, watcher: Watcher, signal: AbortSignal) {
+export async function execute(
+  input: ExecutionInput,
+  pools: Pools,
+  surroundings: Surroundings,
+  watcher: Watcher,
+  signal: AbortSignal,
+) {
   const invoke = invokeIn(pools, surroundings);
   let state: State | undefined;
   let inWave = 0;
@@ -47,7 +53,11 @@ export async function execute(input: ExecutionInput, pools: Pools, surroundings:
     const { job, counts, pending, concurrency, batches } = next.run;
     // The first executor loads its bundle while Partition works.
     pools.executors.warm(Math.min(concurrency, Math.max(1, batches.length)));
-    watcher.progress({ job, done: counts.processed + counts.skipped + counts.failed + counts.postponed + inWave, total: pending });
+    watcher.progress({
+      job,
+      done: counts.processed + counts.skipped + counts.failed + counts.postponed + inWave,
+      total: pending,
+    });
   }
 
   const watched: Invoke = async (task, event) => {

@@ -15,7 +15,9 @@ if (process.argv[3] === 'watch') new Worker(WATCH, { eval: true }).unref();
 
 // As on Lambda, an error that no handler catches ends the sandbox.
 process.on('uncaughtException', (error) => {
-  process.send?.({ kind: 'error', name: 'Runtime.ExitError', message: messageOf(error) } satisfies Reply, () => process.exit(1));
+  process.send?.({ kind: 'error', name: 'Runtime.ExitError', message: messageOf(error) } satisfies Reply, () =>
+    process.exit(1),
+  );
 });
 
 const bundle = await import(pathToFileURL(process.argv[2] ?? '').href);
@@ -23,7 +25,10 @@ const bundle = await import(pathToFileURL(process.argv[2] ?? '').href);
 process.on('message', async ({ handler, event, timeoutMs }: Call) => {
   const deadline = Date.now() + timeoutMs;
   try {
-    reply({ kind: 'result', result: await bundle[handler](event, { getRemainingTimeInMillis: () => deadline - Date.now() }) });
+    reply({
+      kind: 'result',
+      result: await bundle[handler](event, { getRemainingTimeInMillis: () => deadline - Date.now() }),
+    });
   } catch (error) {
     reply({ kind: 'error', name: error instanceof Error ? error.name : 'Error', message: messageOf(error) });
   }

@@ -18,7 +18,11 @@ export function namedError(name: string, message: string): Error {
 function startSandbox({ bundle, env, watch }: PoolOptions) {
   const args = [packagePath('dist', 'functions', bundle, 'index.mjs'), watch ? 'watch' : ''];
   // Standard output is for results, so whatever a function or a user's step prints goes to standard error.
-  const child = fork(packagePath('dist', 'cli', 'local', 'function-host.js'), args, { env, execArgv: [], stdio: ['ignore', 2, 2, 'ipc'] });
+  const child = fork(packagePath('dist', 'cli', 'local', 'function-host.js'), args, {
+    env,
+    execArgv: [],
+    stdio: ['ignore', 2, 2, 'ipc'],
+  });
   const exited = new Promise<Reply>((resolve) => {
     const died = (message: string) => resolve({ kind: 'error', name: 'Runtime.ExitError', message });
     child.on('exit', (code, signal) => died(`The function's process ended (${signal ?? `exit code ${code}`}).`));

@@ -6,4 +6,5 @@ export interface Call {
 }
 
 /** What comes back: once that the bundle has loaded, and then one answer for each call. */
-export type Reply = { kind: 'ready' } | { kind: 'result'; result: unknown } | { kind: 'error'; name: string; message: string };
+export type Reply =
+  { kind: 'ready' } | { kind: 'result'; result: unknown } | { kind: 'error'; name: string; message: string };

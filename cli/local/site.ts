@@ -65,13 +65,21 @@ export function localSite({ config: configPath, env = process.env, readOnly = fa
     async execute(input, watcher, signal) {
       const { jobs } = readInput(input, manifest());
       const watch = jobs.some(({ steps }) => steps.some(({ code }) => code));
-      const pools = { control: functionPool({ bundle: 'control', env: fullEnv }), executors: functionPool({ bundle: 'execute', env: fullEnv, watch }) };
+      const pools = {
+        control: functionPool({ bundle: 'control', env: fullEnv }),
+        executors: functionPool({ bundle: 'execute', env: fullEnv, watch }),
+      };
       try {
         pools.control.warm(1);
-        const surroundings = await surroundingsFor(withCompiledEncoder({ ...manifest(), jobs: [...new Set(jobs)] }, config));
+        const surroundings = await surroundingsFor(
+          withCompiledEncoder({ ...manifest(), jobs: [...new Set(jobs)] }, config),
+        );
         const hasTable = jobs.some(({ kind }) => kind === 'table');
         if (hasTable) await startDatabase();
-        await endDeadRuns(surroundings, jobs.map(({ name }) => name));
+        await endDeadRuns(
+          surroundings,
+          jobs.map(({ name }) => name),
+        );
         // This is also the first connection, so a server that is not there is reported at once instead of retried.
         if (hasTable) await releaseDeadRuns(fullEnv);
         await execute(input, pools, surroundings, watcher, signal);
@@ -82,7 +90,10 @@ export function localSite({ config: configPath, env = process.env, readOnly = fa
     },
 
     async close() {
-      await database?.then((started) => started.close(), () => {});
+      await database?.then(
+        (started) => started.close(),
+        () => {},
+      );
       rmSync(scratch, { recursive: true, force: true });
     },
   };

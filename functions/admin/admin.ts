@@ -23,8 +23,10 @@ export function openAdmin(surroundings: Surroundings): Admin {
     return job;
   }
   // Looking at a table that is missing gives the answers for an empty one, and creates nothing.
-  const look = <T>(job: string, work: (table: Table) => Promise<T>) => inTableTransaction(tableJob(job), surroundings, 'ROLLBACK', work);
-  const change = <T>(job: string, work: (table: Table) => Promise<T>) => inTableTransaction(tableJob(job), surroundings, 'COMMIT', work);
+  const look = <T>(job: string, work: (table: Table) => Promise<T>) =>
+    inTableTransaction(tableJob(job), surroundings, 'ROLLBACK', work);
+  const change = <T>(job: string, work: (table: Table) => Promise<T>) =>
+    inTableTransaction(tableJob(job), surroundings, 'COMMIT', work);
   const pinsOf = (job: string) => identifyModels(modelNames(tableJob(job)), locate);
 
   const handlers: { [Name in Operation]: (request: Request<Name>) => Promise<Response<Name>> } = {

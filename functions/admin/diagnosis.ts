@@ -1,4 +1,5 @@
 import sql, { join } from 'sql-template-tag';
+import { TEXT_LIMIT } from '../inference/text-limit.ts';
 import type { EncoderEntry } from '../job/manifest.ts';
 import type { Pins } from '../job/pins.ts';
 import { quoted } from '../postgres/identifiers.ts';
@@ -7,7 +8,6 @@ import { nameOf, relationSql } from '../postgres/table/catalog.ts';
 import { cell, source, textStart } from '../postgres/table/expressions.ts';
 import { hasProvenance } from '../postgres/table/outputs.ts';
 import type { Table } from '../postgres/table/table.ts';
-import { TEXT_LIMIT } from '../inference/text-limit.ts';
 import type { Response } from './operations.ts';
 
 type Status = Response<'status'>;
@@ -26,7 +26,10 @@ export async function setUpWarnings(
   for (const vectors of vectorColumns(table)) {
     const written = models.filter(({ column }) => column === vectors.name).map(({ model }) => model);
     const other = [await encoderOf(table, vectors), ...written].find((id) => id !== undefined && id !== encoder?.id);
-    if (other) warnings.push(`${describeColumn(vectors)} holds vectors of ${other}, not of ${encoder?.id}: run \`pressrun refresh\`.`);
+    if (other)
+      warnings.push(
+        `${describeColumn(vectors)} holds vectors of ${other}, not of ${encoder?.id}: run \`pressrun refresh\`.`,
+      );
   }
   const index = done >= ROWS_WORTH_AN_INDEX ? await missingIndex(table) : undefined;
   if (index) warnings.push(`Every run reads the whole table to find its pending rows. This index ends that: ${index}`);
@@ -43,7 +46,10 @@ async function missingIndex({ db, relation, key, targets, chunks }: Table): Prom
       AND (SELECT bool_and(strpos(pg_get_expr(indpred, indrelid), '(' || quote_ident(name) || ' IS NULL)') > 0)
            FROM unnest(${names}::text[]) name)`);
   if (found) return undefined;
-  const pending = join(names.map((name) => sql`${quoted(name)} IS NULL`), ' OR ');
+  const pending = join(
+    names.map((name) => sql`${quoted(name)} IS NULL`),
+    ' OR ',
+  );
   return sql`CREATE INDEX CONCURRENTLY ON ${relationSql(relation)} (${quoted(key.name)}) WHERE ${pending};`.text;
 }
 

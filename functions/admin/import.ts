@@ -12,7 +12,9 @@ type Articles = Request<'import'>['articles'];
 /** Tells the row that was imported, even once edited, from another that has come by its key after a TRUNCATE. */
 function identity(table: Table): Sql {
   const url = table.fields.find(({ name }) => name === 'url');
-  return url ? sql`coalesce(${shortHash(sql`nullif(${cell(url.column)}::text, '')`)}, ${textHash(table)})` : textHash(table);
+  return url
+    ? sql`coalesce(${shortHash(sql`nullif(${cell(url.column)}::text, '')`)}, ${textHash(table)})`
+    : textHash(table);
 }
 
 /** Inserts the articles that were not imported before, in order. */
@@ -32,7 +34,9 @@ export async function importArticles(table: Table, articles: Articles): Promise<
     for (const group of groupByDefaults(table, fresh)) imported += await insert(table, group);
   } catch (error) {
     if (!isRejection(error)) throw error;
-    throw new InputError(`Table "${nameOf(table.relation)}" refused an article: ${reasonOf(error)}. ${reasonOf(error.detail ?? '')}`.trim());
+    throw new InputError(
+      `Table "${nameOf(table.relation)}" refused an article: ${reasonOf(error)}. ${reasonOf(error.detail ?? '')}`.trim(),
+    );
   }
   return { imported };
 }
@@ -53,7 +57,9 @@ function groupByDefaults({ fields }: Table, articles: Articles): Articles[] {
 
 async function insert(table: Table, articles: Articles): Promise<number> {
   const fields = table.fields.filter(({ name }) => articles.some(({ values }) => name in values));
-  const records = articles.map(({ values }) => Object.fromEntries(fields.map(({ name }, index) => [`v${index}`, values[name]])));
+  const records = articles.map(({ values }) =>
+    Object.fromEntries(fields.map(({ name }, index) => [`v${index}`, values[name]])),
+  );
   const names = fields.map((_, index) => quoted(`v${index}`));
   const rows = await table.db.query<{ key: string; identity: string }>(sql`
     INSERT INTO ${relationSql(table.relation)} AS t (${join(fields.map(({ column }) => quoted(column.name)))})
@@ -61,7 +67,9 @@ async function insert(table: Table, articles: Articles): Promise<number> {
       AS new (${join(fields.map(({ column }, index) => sql`${quoted(`v${index}`)} ${raw(column.cast)}`))})
     RETURNING ${keyText(table)} AS key, ${identity(table)} AS identity`);
   if (rows.length !== articles.length) {
-    throw new InputError(`A trigger of table "${nameOf(table.relation)}" turned articles away, so pressrun cannot tell which were imported.`);
+    throw new InputError(
+      `A trigger of table "${nameOf(table.relation)}" turned articles away, so pressrun cannot tell which were imported.`,
+    );
   }
   await table.db.query(sql`
     INSERT INTO pressrun.provenance (table_id, key, import_digest, import_identity)

@@ -19,7 +19,9 @@ export async function search(table: Table, request: Request<'search'>): Promise<
   if (!vectors) throw new ConfigError(`Job "${table.job.name}" has no embedding step, so there is nothing to search.`);
   const encoder = await encoderOf(table, vectors);
   if (encoder !== undefined && encoder !== request.encoder) {
-    throw new ConfigError(`${describeColumn(vectors)} holds vectors of ${encoder}, not of ${request.encoder}: run \`pressrun refresh\`.`);
+    throw new ConfigError(
+      `${describeColumn(vectors)} holds vectors of ${encoder}, not of ${request.encoder}: run \`pressrun refresh\`.`,
+    );
   }
   const candidates = Math.max(100, request.limit * 4);
   if (candidates <= MAX_CANDIDATES) {

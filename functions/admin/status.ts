@@ -16,7 +16,13 @@ const MAX_REASONS = 20;
 
 /** Where every row of a job's table stands. It reads the whole table. */
 export async function tableStatus(table: Table, pins: Pins, encoder: EncoderEntry | undefined): Promise<Status> {
-  const groups = await table.db.query<{ state: string; reason: string | null; rows: number; stale: number; keys: string[] | null }>(sql`
+  const groups = await table.db.query<{
+    state: string;
+    reason: string | null;
+    rows: number;
+    stale: number;
+    keys: string[] | null;
+  }>(sql`
     SELECT state, reason, count(*)::integer AS rows, count(*) FILTER (WHERE stale AND reason IS NULL)::integer AS stale,
       (array_agg(key ORDER BY length(key), key) FILTER (WHERE reason IS NOT NULL))[1:5] AS keys
     FROM (
@@ -32,9 +38,12 @@ export async function tableStatus(table: Table, pins: Pins, encoder: EncoderEntr
     ) states GROUP BY state, reason ORDER BY rows DESC, reason`);
 
   const inState = (wanted: string) => groups.filter(({ state }) => state === wanted);
-  const sum = (some: typeof groups, figure: 'rows' | 'stale' = 'rows') => some.reduce((total, group) => total + group[figure], 0);
+  const sum = (some: typeof groups, figure: 'rows' | 'stale' = 'rows') =>
+    some.reduce((total, group) => total + group[figure], 0);
   const reasons = (state: string) =>
-    inState(state).slice(0, MAX_REASONS).map(({ reason, rows, keys }) => ({ reason: reason ?? '', rows, keys: keys ?? [] }));
+    inState(state)
+      .slice(0, MAX_REASONS)
+      .map(({ reason, rows, keys }) => ({ reason: reason ?? '', rows, keys: keys ?? [] }));
   const models = await modelsInUse(table);
   return {
     table: nameOf(table.relation),

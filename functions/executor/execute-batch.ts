@@ -27,7 +27,14 @@ export async function executeBatch(job: Job, batch: Batch, invocation: Invocatio
   const timeUp = once(clock.signal, 'abort').then(() => undefined);
 
   const result: BatchResult = {
-    ...{ finished: 0, items: [], setbacks: [], tags: batch.tags, aggregates: aggregate(job.aggregate, []), fallbacks: [] },
+    ...{
+      finished: 0,
+      items: [],
+      setbacks: [],
+      tags: batch.tags,
+      aggregates: aggregate(job.aggregate, []),
+      fallbacks: [],
+    },
     ...{ executor: EXECUTOR, startedAt, endedAt: startedAt },
   };
   try {
@@ -61,7 +68,9 @@ export async function executeBatch(job: Job, batch: Batch, invocation: Invocatio
 }
 
 function itemsOf({ rows, filled }: Batch, start: number, size: number): Item[] {
-  return rows.slice(start, start + size).map((row, index) => ({ origin: start + index, row, filled: filled?.[start + index] }));
+  return rows
+    .slice(start, start + size)
+    .map((row, index) => ({ origin: start + index, row, filled: filled?.[start + index] }));
 }
 
 function keep(job: Job, { returns }: Batch, output: { items: Item[]; setbacks: Setback[] }, result: BatchResult): void {

@@ -15,7 +15,15 @@ const opened = new WeakMap<Job, OpenStep[]>();
 export async function openSteps(job: Job, { manifest, work, locate }: Surroundings): Promise<OpenStep[]> {
   const open = opened.get(job) ?? [];
   opened.set(job, open);
-  const context = { job: job.name, kind: job.kind, text: job.text, key: keyColumn(job), encoder: manifest.encoder, work, locate };
+  const context = {
+    job: job.name,
+    kind: job.kind,
+    text: job.text,
+    key: keyColumn(job),
+    encoder: manifest.encoder,
+    work,
+    locate,
+  };
   for (const { use, name, options } of job.steps.slice(open.length)) {
     try {
       const step = steps[use];

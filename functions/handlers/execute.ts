@@ -19,6 +19,14 @@ export async function handler(event: unknown, context: LambdaContext) {
   await objects.putResult(batch, result);
 
   const { finished, setbacks, fallbacks, fault } = result;
-  logger.info('Batch done', { runId, batch, rows: input.rows.length, finished, setbacks: setbacks.length, fallbacks, fault });
+  logger.info('Batch done', {
+    runId,
+    batch,
+    rows: input.rows.length,
+    finished,
+    setbacks: setbacks.length,
+    fallbacks,
+    fault,
+  });
   return { batch, finished };
 }

@@ -20,7 +20,10 @@ export async function check(state: State, invocation: Invocation): Promise<State
   if (!run.refresh && pending !== 0) run.pins = await pin();
   if (!run.refresh && pending !== null) publishMetrics({ PendingRows: pending });
 
-  run = markStage({ ...run, warnings, pending: pending === null ? null : Math.min(pending, run.limit ?? pending) }, 'check');
+  run = markStage(
+    { ...run, warnings, pending: pending === null ? null : Math.min(pending, run.limit ?? pending) },
+    'check',
+  );
   await history.saveProgress(progressOf(run));
   return { ...state, run, next: pending === 0 ? 'Finish' : 'Partition' };
 }

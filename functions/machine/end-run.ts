@@ -7,7 +7,11 @@ import { openEnds } from './open-ends.ts';
 import { logger, publishMetrics } from './telemetry.ts';
 
 /** Releases what a run holds and records its summary. A run ends once: a second call returns the first's summary. */
-export async function endRun(run: RunProgress, error: RunSummary['error'], invocation: Invocation): Promise<RunSummary> {
+export async function endRun(
+  run: RunProgress,
+  error: RunSummary['error'],
+  invocation: Invocation,
+): Promise<RunSummary> {
   const { history, work } = invocation;
   const known = await history.run(run.runId);
   if (known && known.status !== 'running') return known;

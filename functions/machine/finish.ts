@@ -16,7 +16,14 @@ export async function finish(state: State, invocation: Invocation): Promise<Stat
     jobCount = readInput(input, invocation.manifest).jobs.length;
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
-    return { execution, input: null, events, runs: [], failure: { name: error.name, message: error.message }, next: 'Fail' };
+    return {
+      execution,
+      input: null,
+      events,
+      runs: [],
+      failure: { name: error.name, message: error.message },
+      next: 'Fail',
+    };
   }
 
   // A run has no state if Check itself failed.

@@ -20,5 +20,9 @@ export function goOn(state: State, next: 'Partition' | 'Reduce', manifest: Manif
     const Cause = `${stopped} Raise batchSize or concurrency, or split the source between jobs.`;
     return { ...state, caught: { Error: 'OutOfRoom', Cause }, next: 'Finish' };
   }
-  return { ...state, run: { ...run, warnings: [...run.warnings, `${stopped} The next run continues.`] }, next: 'Finish' };
+  return {
+    ...state,
+    run: { ...run, warnings: [...run.warnings, `${stopped} The next run continues.`] },
+    next: 'Finish',
+  };
 }

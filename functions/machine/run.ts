@@ -8,7 +8,11 @@ import { executionInputSchema, type Run, type State } from './state.ts';
 
 /** The execution's input, checked, with the jobs that it asks for in order. */
 export function readInput(input: unknown, manifest: Manifest) {
-  const request = parseOrExplain(executionInputSchema, input, (problem) => new InputError(`Execution input: ${problem}`));
+  const request = parseOrExplain(
+    executionInputSchema,
+    input,
+    (problem) => new InputError(`Execution input: ${problem}`),
+  );
   const jobs = request.job === undefined ? manifest.jobs : [request.job].flat().map((name) => findJob(manifest, name));
   return { ...request, jobs };
 }

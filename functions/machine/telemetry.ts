@@ -5,13 +5,7 @@ import { Metrics, MetricUnit } from '@aws-lambda-powertools/metrics';
 export const logger = new Logger();
 
 export type MetricName =
-  | 'PendingRows'
-  | 'RowsProcessed'
-  | 'RowsSkipped'
-  | 'RowsFailed'
-  | 'RowsOnFallback'
-  | 'RunsSucceeded'
-  | 'RunsFailed';
+  'PendingRows' | 'RowsProcessed' | 'RowsSkipped' | 'RowsFailed' | 'RowsOnFallback' | 'RunsSucceeded' | 'RunsFailed';
 
 /** Publishes counts through the function's log. Where no namespace is set, as on a laptop, nobody collects them. */
 export function publishMetrics(counts: Partial<Record<MetricName, number>>): void {

@@ -57,7 +57,9 @@ async function connect(env: NodeJS.ProcessEnv): Promise<pg.Client> {
   try {
     client = new pg.Client({ ...settings, types, keepAlive: true, application_name: 'pressrun' });
   } catch (error) {
-    throw new ConfigError(`DATABASE_URL cannot be read (${reasonOf(error)}): percent-encode any @, / or # in the password.`);
+    throw new ConfigError(
+      `DATABASE_URL cannot be read (${reasonOf(error)}): percent-encode any @, / or # in the password.`,
+    );
   }
   // The query in flight reports a lost connection. Without a listener it would also end the process.
   client.on('error', () => {});
@@ -68,7 +70,9 @@ async function connect(env: NodeJS.ProcessEnv): Promise<pg.Client> {
     void client.end().catch(() => {});
     const [server, reason] = [`Postgres at ${client.host}:${client.port}`, reasonOf(error)];
     if (!SET_UP.test(errorCode(error) ?? '') && !/password|SSL|certificate/i.test(reason)) {
-      throw new DatabaseUnavailableError(`Could not reach ${server} (${reason}): check that it is running, and its address.`);
+      throw new DatabaseUnavailableError(
+        `Could not reach ${server} (${reason}): check that it is running, and its address.`,
+      );
     }
     // A secret that is being rotated is wrong for a moment, so that is worth a retry.
     const Refusal = env.PRESSRUN_DATABASE_SECRET ? DatabaseUnavailableError : ConfigError;

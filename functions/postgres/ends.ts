@@ -36,10 +36,13 @@ export function tableEnds(job: TableJob, invocation: Invocation): Ends {
 
 async function check(table: Table, run: Run, { manifest }: Invocation): ReturnType<Ends['check']> {
   for (const pin of Object.values(run.pins)) {
-    if ('error' in pin) throw new ConfigError(`A refresh needs every model, to tell which rows are stale: ${pin.error}`);
+    if ('error' in pin)
+      throw new ConfigError(`A refresh needs every model, to tell which rows are stale: ${pin.error}`);
   }
   const pending = await countFree(table, run);
-  const warnings = table.created ? [`There was no table "${nameOf(table.relation)}", so an empty one was created.`] : [];
+  const warnings = table.created
+    ? [`There was no table "${nameOf(table.relation)}", so an empty one was created.`]
+    : [];
   if (pending > 0) {
     if (manifest.encoder) warnings.push(...(await adoptVectorColumns(table, manifest.encoder, run.refresh)));
     await openRun(table, run.id, run.execution);
@@ -59,7 +62,9 @@ async function partition(table: Table, run: Run, invocation: Invocation): Return
     }
   }
   let { staged } = before;
-  const written = pMapIterable(read(), ({ batch, content }) => objects.putBatch(batch, content), { concurrency: IN_FLIGHT });
+  const written = pMapIterable(read(), ({ batch, content }) => objects.putBatch(batch, content), {
+    concurrency: IN_FLIGHT,
+  });
   for await (const _ of written) staged += 1;
   return staged < batches.length ? { cursor: { ...before, staged }, batches: 'unfinished' } : { cursor, batches };
 }
@@ -91,12 +96,18 @@ function release(runId: string, { env }: Invocation): ReturnType<Ends['release']
       const batches = await receipts(db, runId, undefined, BATCH_TASK, batchReceiptSchema);
       const settled = await receipts(db, runId, undefined, SETTLE_TASK, settlementSchema);
       await closeRun(db, runId);
-      const outcome = outcomeOf(batches.map(({ answer }) => answer), settled.map(({ answer }) => answer.tally));
+      const outcome = outcomeOf(
+        batches.map(({ answer }) => answer),
+        settled.map(({ answer }) => answer.tally),
+      );
       return batches[0] && { wave: batches[0].wave, ...outcome };
     }),
   );
 }
 
 function outcomeOf(batches: BatchReceipt[], settled: Tally[]): WaveOutcome {
-  return { tally: sumTallies([...batches.map(({ tally }) => tally), ...settled]), batches: batches.map(({ report }) => report) };
+  return {
+    tally: sumTallies([...batches.map(({ tally }) => tally), ...settled]),
+    batches: batches.map(({ report }) => report),
+  };
 }

@@ -107,10 +107,14 @@ async function inspect(db: Database): Promise<{ hasSchema: boolean; version: num
     SELECT EXISTS (SELECT FROM pg_class WHERE relnamespace = n.oid AND relname = 'migrations') AS migrated
     FROM pg_namespace n WHERE nspname = 'pressrun'`);
   if (!schema?.migrated) return { hasSchema: schema !== undefined, version: 0 };
-  const [latest] = await db.query<{ version: number | null }>(sql`SELECT max(version) AS version FROM pressrun.migrations`);
+  const [latest] = await db.query<{ version: number | null }>(
+    sql`SELECT max(version) AS version FROM pressrun.migrations`,
+  );
   const version = latest?.version ?? 0;
   if (version > MIGRATIONS.length) {
-    throw new ConfigError(`The pressrun schema is at version ${version}, which is newer than this pressrun: upgrade it.`);
+    throw new ConfigError(
+      `The pressrun schema is at version ${version}, which is newer than this pressrun: upgrade it.`,
+    );
   }
   return { hasSchema: true, version };
 }

@@ -29,7 +29,8 @@ export async function connectionSettings(env: NodeJS.ProcessEnv): Promise<Client
     return { connectionString: env.DATABASE_URL, connectionTimeoutMillis: CONNECT_MS };
   }
   const port = Number(env.POSTGRES_PORT || 5432);
-  if (!Number.isInteger(port) || port < 1 || port > 65_535) throw new ConfigError('POSTGRES_PORT must be a port number.');
+  if (!Number.isInteger(port) || port < 1 || port > 65_535)
+    throw new ConfigError('POSTGRES_PORT must be a port number.');
   const server = {
     host: env.POSTGRES_HOST || 'localhost',
     port,

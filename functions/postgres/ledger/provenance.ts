@@ -21,7 +21,10 @@ export function modelIds({ db }: Table): (credit: Credit) => Promise<number> {
   };
 }
 
-export async function recordProvenance({ db, tableId }: Table, rows: { key: string; entries: Record<string, Entry> }[]) {
+export async function recordProvenance(
+  { db, tableId }: Table,
+  rows: { key: string; entries: Record<string, Entry> }[],
+) {
   if (rows.length === 0) return;
   await db.query(sql`
     INSERT INTO pressrun.provenance AS p (table_id, key, entries)

@@ -21,7 +21,9 @@ export class RunEndedError extends Error {
 
 export async function openRun({ db, job }: Table, runId: string, execution: string): Promise<void> {
   // Step Functions can redrive an execution for 14 days. After that nobody will come back for a run.
-  const vanished = await db.query<{ id: string }>(sql`SELECT id FROM pressrun.runs WHERE expires_at < now() - interval '15 days'`);
+  const vanished = await db.query<{ id: string }>(
+    sql`SELECT id FROM pressrun.runs WHERE expires_at < now() - interval '15 days'`,
+  );
   for (const { id } of vanished) await closeRun(db, id);
   await db.query(sql`INSERT INTO pressrun.runs VALUES (${runId}, ${execution}, ${expiry(job)}) ON CONFLICT DO NOTHING`);
 }
@@ -54,13 +56,21 @@ export function once<T>(
       SELECT body FROM pressrun.receipts WHERE run_id = ${run.id} AND wave = ${run.wave} AND task = ${task}`);
     if (receipt) return schema.parse(JSON.parse(receipt.body));
     const answer = await work();
-    await db.query(sql`INSERT INTO pressrun.receipts VALUES (${run.id}, ${run.wave}, ${task}, ${JSON.stringify(answer)})`);
+    await db.query(
+      sql`INSERT INTO pressrun.receipts VALUES (${run.id}, ${run.wave}, ${task}, ${JSON.stringify(answer)})`,
+    );
     return answer;
   });
 }
 
 /** The answers of a run's tasks whose names start with `prefix`, in one wave or else in the last. */
-export async function receipts<T>(db: Database, runId: string, wave: number | undefined, prefix: string, schema: z.ZodType<T>) {
+export async function receipts<T>(
+  db: Database,
+  runId: string,
+  wave: number | undefined,
+  prefix: string,
+  schema: z.ZodType<T>,
+) {
   const rows = await db.query<{ wave: number; task: string; body: string }>(sql`
     SELECT wave, task, body FROM pressrun.receipts
     WHERE run_id = ${runId} AND starts_with(task, ${prefix})

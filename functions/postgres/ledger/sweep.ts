@@ -18,7 +18,9 @@ export async function sweep(table: Table, rowsAdded: number): Promise<void> {
     await sweepLedger(table, 'holds', count);
     const gone = await sweepLedger(table, 'provenance', count);
     if (chunks && gone.length > 0) {
-      await db.query(sql`DELETE FROM ${relationSql(chunks.relation)} WHERE source_id = ANY (${gone}::${raw(key.cast)}[])`);
+      await db.query(
+        sql`DELETE FROM ${relationSql(chunks.relation)} WHERE source_id = ANY (${gone}::${raw(key.cast)}[])`,
+      );
     }
   } catch (error) {
     // Keys from before the table was made again with another key type cannot be cast. That must not stop the run.
@@ -30,7 +32,9 @@ export async function sweep(table: Table, rowsAdded: number): Promise<void> {
 async function sweepLedger(table: Table, name: 'holds' | 'provenance', count: number): Promise<string[]> {
   const ledger = raw(`pressrun.${name}`);
   const [owners, owner, id] =
-    name === 'holds' ? [raw('pressrun.jobs'), raw('job_id'), table.jobId] : [raw('pressrun.tables'), raw('table_id'), table.tableId];
+    name === 'holds'
+      ? [raw('pressrun.jobs'), raw('job_id'), table.jobId]
+      : [raw('pressrun.tables'), raw('table_id'), table.tableId];
   const gone = await table.db.query<{ key: string }>(sql`
     WITH seen AS MATERIALIZED (
       SELECT key FROM ${ledger}

@@ -17,7 +17,11 @@ export function vectorColumns(table: Table): VectorColumn[] {
   return [table, table.chunks ?? []].flat().flatMap(({ relation, targets }) =>
     targets
       .filter(({ name, step }) => step.vector === name)
-      .map(({ column }) => ({ relation, column, name: relation === table.relation ? column.name : `${relation.name}.${column.name}` })),
+      .map(({ column }) => ({
+        relation,
+        column,
+        name: relation === table.relation ? column.name : `${relation.name}.${column.name}`,
+      })),
   );
 }
 
@@ -28,7 +32,8 @@ export async function encoderOf({ db, tableId }: Table, { name }: VectorColumn):
   return row?.encoder;
 }
 
-export const describeColumn = ({ relation, column }: VectorColumn) => `Column "${column.name}" of table "${nameOf(relation)}"`;
+export const describeColumn = ({ relation, column }: VectorColumn) =>
+  `Column "${column.name}" of table "${nameOf(relation)}"`;
 
 /** Keeps vectors of two encoders from sharing a column unnoticed, and returns any warnings. Only a refresh changes over. */
 export async function adoptVectorColumns(table: Table, encoder: EncoderEntry, refresh: boolean): Promise<string[]> {
@@ -42,7 +47,9 @@ export async function adoptVectorColumns(table: Table, encoder: EncoderEntry, re
     const place = describeColumn(vectors);
     if (sample && known === undefined) {
       if (sample.width !== encoder.dimension) {
-        throw new ConfigError(`${place} holds vectors of ${sample.width} dimensions, but the encoder's have ${encoder.dimension}.`);
+        throw new ConfigError(
+          `${place} holds vectors of ${sample.width} dimensions, but the encoder's have ${encoder.dimension}.`,
+        );
       }
       warnings.push(`${place} already holds vectors. \`pressrun status\` tells whether they are from ${encoder.id}.`);
     } else if (sample && !refresh) {

@@ -26,12 +26,17 @@ export async function findOrCreate(
   const target = schema === undefined ? quoted(name) : quoted(schema, name);
   await db.query(sql`CREATE TABLE IF NOT EXISTS ${target} (${join(await definition(), ', ')})`);
   const relation = await describeRelation(db, schema, name);
-  if (!relation) throw new ConfigError(`Table "${name}" was created where the search path does not find it: set source.schema.`);
+  if (!relation)
+    throw new ConfigError(`Table "${name}" was created where the search path does not find it: set source.schema.`);
   return { relation, created: true };
 }
 
 /** The columns of the default table, under the job's names for them. */
-export async function articleColumns(db: Database, { source }: TableJob, dimension = DEFAULT_DIMENSION): Promise<Sql[]> {
+export async function articleColumns(
+  db: Database,
+  { source }: TableJob,
+  dimension = DEFAULT_DIMENSION,
+): Promise<Sql[]> {
   const columns = {
     [source.key]: 'serial PRIMARY KEY',
     title: 'varchar(500) NOT NULL',

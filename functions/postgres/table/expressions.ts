@@ -13,7 +13,8 @@ export const cell = (column: Column) => quoted('t', column.name);
 export const keyText = (table: Table) => sql`(${cell(table.key)}::text COLLATE "C")`;
 /** A key that we stored, as the table's own index can look it up. */
 export const asKey = (table: Table, text: Sql | string) => sql`${text}::text::${raw(table.key.cast)}`;
-export const keyIsIn = (table: Table, keys: string[]) => sql`${cell(table.key)} = ANY (${keys}::${raw(table.key.cast)}[])`;
+export const keyIsIn = (table: Table, keys: string[]) =>
+  sql`${cell(table.key)} = ANY (${keys}::${raw(table.key.cast)}[])`;
 
 /** The job's own condition. The line break ends any comment in it. */
 export const inScope = ({ job }: Table) => sql`(${raw(job.source.where ?? 'true')}\n)`;
@@ -21,7 +22,12 @@ export const inScope = ({ job }: Table) => sql`(${raw(job.source.where ?? 'true'
 // These hashes notice changes; they guard against no attacker. They are stored, so their definitions are final.
 export const shortHash = (bytes: Sql) => sql`left(md5(${bytes}), 16)`;
 const hashOf = (fields: Field[]) =>
-  shortHash(join(fields.map(({ column }) => sql`coalesce(${cell(column)}::text, '')`), ' || chr(31) || '));
+  shortHash(
+    join(
+      fields.map(({ column }) => sql`coalesce(${cell(column)}::text, '')`),
+      ' || chr(31) || ',
+    ),
+  );
 
 export const textHash = (table: Table) => hashOf(table.text);
 
@@ -36,7 +42,10 @@ export function otherInputs({ job, reads, targets, key }: Table): Field[] {
 export const inputHash = (table: Table) => hashOf([...table.text, ...otherInputs(table)]);
 
 export function versionOf(steps: { version: string }[]): string {
-  return createHash('sha256').update(steps.map(({ version }) => version).join()).digest('hex').slice(0, 12);
+  return createHash('sha256')
+    .update(steps.map(({ version }) => version).join())
+    .digest('hex')
+    .slice(0, 12);
 }
 
 /**
@@ -52,4 +61,7 @@ export function textStart(column: Column, length: number): Sql {
 
 /** The size of the row's text, which Postgres knows without reading it. */
 export const textBytes = (table: Table): Sql =>
-  join(table.text.map(({ column }) => sql`coalesce(octet_length(${cell(column)}::text), 0)`), ' + ');
+  join(
+    table.text.map(({ column }) => sql`coalesce(octet_length(${cell(column)}::text), 0)`),
+    ' + ',
+  );

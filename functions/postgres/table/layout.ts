@@ -34,7 +34,9 @@ export function writtenBy(job: TableJob, steps: PlannedStep[]): { name: string; 
   const written = steps.flatMap((step) => (step.splits ? [] : (step.writes ?? []).map((name) => ({ name, step }))));
   return written.filter(
     ({ name }, index) =>
-      name !== job.source.key && !job.text.includes(name) && written.findLastIndex((other) => other.name === name) === index,
+      name !== job.source.key &&
+      !job.text.includes(name) &&
+      written.findLastIndex((other) => other.name === name) === index,
   );
 }
 
@@ -49,8 +51,13 @@ export function layOut(job: TableJob, relation: Relation, dimension: number | un
   if (!relation.isTable) throw new ConfigError(`"${nameOf(relation)}" is not a table, so its rows cannot be updated.`);
   const renamed = job.source.columns;
   const fields = [
-    ...relation.columns.filter(({ name }) => !Object.hasOwn(renamed, name)).map((column) => ({ name: column.name, column })),
-    ...Object.entries(renamed).map(([name, own]) => ({ name, column: columnOf(relation, own, 'source.columns names') })),
+    ...relation.columns
+      .filter(({ name }) => !Object.hasOwn(renamed, name))
+      .map((column) => ({ name: column.name, column })),
+    ...Object.entries(renamed).map(([name, own]) => ({
+      name,
+      column: columnOf(relation, own, 'source.columns names'),
+    })),
   ];
   const field = (name: string, need: string) =>
     fields.find((candidate) => candidate.name === name) ?? { name, column: columnOf(relation, name, need) };
@@ -63,7 +70,11 @@ export function layOut(job: TableJob, relation: Relation, dimension: number | un
     );
   }
   const text = job.text.map((name) => field(name, 'holds the text: set source.text or source.columns to another'));
-  checkColumns(job, fields.map(({ name }) => name), `table "${nameOf(relation)}"`);
+  checkColumns(
+    job,
+    fields.map(({ name }) => name),
+    `table "${nameOf(relation)}"`,
+  );
 
   const declared = new Set([...job.steps.flatMap((step) => step.reads ?? []), ...aggregateReads(job.aggregate)]);
   const readsAll = job.steps.some((step) => !step.reads);
@@ -88,7 +99,9 @@ export function targetsOf(
     const later = job.steps.slice(job.steps.indexOf(step) + 1).flatMap(({ reads }) => reads ?? []);
     const dispensable = step.optional?.includes(name) || [...later, ...aggregateReads(job.aggregate)].includes(name);
     if (dispensable && !find(name)) return [];
-    const column = find(name)?.column ?? columnOf(relation, name, `step ${step.name} fills: add it, or name another in source.columns`);
+    const column =
+      find(name)?.column ??
+      columnOf(relation, name, `step ${step.name} fills: add it, or name another in source.columns`);
     const place = `Column "${column.name}" of table "${nameOf(relation)}"`;
     if (!column.updatable) throw new ConfigError(`${place} cannot be updated by this user: grant UPDATE on it.`);
     if (step.vector === name) checkVectorColumn(place, column, dimension);
@@ -102,7 +115,9 @@ function checkVectorColumn(place: string, column: Column, dimension: number | un
     throw new ConfigError(`${place} is of type ${column.cast}, and an embedding needs vector, halfvec or real[].`);
   }
   if (column.size !== null && column.size !== dimension) {
-    throw new ConfigError(`${place} is ${column.type}(${column.size}), but the encoder's vectors have ${dimension} dimensions.`);
+    throw new ConfigError(
+      `${place} is ${column.type}(${column.size}), but the encoder's vectors have ${dimension} dimensions.`,
+    );
   }
 }
 

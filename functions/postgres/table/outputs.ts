@@ -31,7 +31,13 @@ function columnOutput({ name, column, score, step }: Target): Output {
   // The binary form is far quicker to make than a vector's text. Its first 8 bytes name the type, which a restore renumbers.
   const bytes = sql`substring(record_send(ROW(${join([column, score?.column].flatMap((part) => (part ? cell(part) : [])))})) FROM 9)`;
   const valueHash = shortHash(bytes);
-  return { name, entry: column.name, missing: sql`${cell(column)} IS NULL`, valueHash, models: (pins) => modelsOf(step, pins) };
+  return {
+    name,
+    entry: column.name,
+    missing: sql`${cell(column)} IS NULL`,
+    valueHash,
+    models: (pins) => modelsOf(step, pins),
+  };
 }
 
 function partsOutput(table: Table, chunks: ChunkTable): Output {
@@ -40,7 +46,8 @@ function partsOutput(table: Table, chunks: ChunkTable): Output {
     entry: `${chunks.relation.name}.*`,
     missing: sql`NOT EXISTS (SELECT FROM ${relationSql(chunks.relation)} c WHERE c.source_id = ${cell(table.key)})`,
     valueHash: sql`''::text`,
-    models: (pins) => (chunks.steps.every((step) => modelsOf(step, pins)) ? [partsCredit(chunks, pins).model] : undefined),
+    models: (pins) =>
+      chunks.steps.every((step) => modelsOf(step, pins)) ? [partsCredit(chunks, pins).model] : undefined,
   };
 }
 
@@ -52,7 +59,10 @@ function modelsOf(step: PlannedStep, pins: Pins): string[] | undefined {
 }
 
 /** The credit for a value from a step that has no backends. */
-export const stepCredit = ({ name, version }: PlannedStep): Credit => ({ backend: 'step', model: `${name}@${version}` });
+export const stepCredit = ({ name, version }: PlannedStep): Credit => ({
+  backend: 'step',
+  model: `${name}@${version}`,
+});
 
 export function partsCredit({ steps }: ChunkTable, pins: Pins): Credit {
   const versions = steps.map((step) => ({ version: String(modelsOf(step, pins)) }));
@@ -85,10 +95,20 @@ export function isOpen(table: Table, output: Output, { refresh, pins }: Goal): S
   return refresh ? sql`(${output.missing} OR ${hasProvenance(table, outdated(table, output, pins))})` : output.missing;
 }
 
-export const isPending = (table: Table) => sql`(${join(outputsOf(table).map(({ missing }) => missing), ' OR ')})`;
+export const isPending = (table: Table) =>
+  sql`(${join(
+    outputsOf(table).map(({ missing }) => missing),
+    ' OR ',
+  )})`;
 
 export const isStale = (table: Table, pins: Pins) =>
-  hasProvenance(table, join(outputsOf(table).map((output) => outdated(table, output, pins)), ' OR '));
+  hasProvenance(
+    table,
+    join(
+      outputsOf(table).map((output) => outdated(table, output, pins)),
+      ' OR ',
+    ),
+  );
 
 /** Whether a run is after this row, holds and claims aside. */
 export const isWanted = (table: Table, { refresh, pins }: Goal) =>

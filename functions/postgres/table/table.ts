@@ -36,7 +36,9 @@ export function withTable<T>(
   { env, manifest }: Surroundings,
   work: (table: Table) => Promise<T>,
 ): Promise<T> {
-  return withDatabase(env, async (db) => work(await db.transaction(() => openTable(db, job, manifest.encoder?.dimension))));
+  return withDatabase(env, async (db) =>
+    work(await db.transaction(() => openTable(db, job, manifest.encoder?.dimension))),
+  );
 }
 
 /** Like `withTable`, but all in one transaction, which a caller that must change nothing has rolled back. */
@@ -54,10 +56,12 @@ export function inTableTransaction<T>(
 async function openTable(db: Database, job: TableJob, dimension: number | undefined): Promise<Table> {
   const { schema, table } = job.source;
   const { relation, created } = await findOrCreate(db, schema, table, () => articleColumns(db, job, dimension));
-  const layout = fit(job, relation, created, dimension);
+  const layout = layOutOrExplain(job, relation, created, dimension);
   const chunks = await openChunkTable(db, job, relation, layout, dimension);
   if (layout.targets.length === 0 && !chunks) {
-    throw new ConfigError(`Job "${job.name}" fills no column of "${nameOf(relation)}": a step must declare one in \`writes\`.`);
+    throw new ConfigError(
+      `Job "${job.name}" fills no column of "${nameOf(relation)}": a step must declare one in \`writes\`.`,
+    );
   }
   await checkCondition(db, job, relation);
 
@@ -67,7 +71,7 @@ async function openTable(db: Database, job: TableJob, dimension: number | undefi
   return { ...layout, db, job, relation, chunks, tableId, jobId, created };
 }
 
-function fit(job: TableJob, relation: Relation, created: boolean, dimension: number | undefined): Layout {
+function layOutOrExplain(job: TableJob, relation: Relation, created: boolean, dimension: number | undefined): Layout {
   try {
     return layOut(job, relation, dimension);
   } catch (cause) {
@@ -77,7 +81,13 @@ function fit(job: TableJob, relation: Relation, created: boolean, dimension: num
   }
 }
 
-async function openChunkTable(db: Database, job: TableJob, source: Relation, { key }: Layout, dimension: number | undefined) {
+async function openChunkTable(
+  db: Database,
+  job: TableJob,
+  source: Relation,
+  { key }: Layout,
+  dimension: number | undefined,
+) {
   const [, steps] = dividedAtSplit(job);
   if (steps.length === 0) return undefined;
   const name = job.dest?.table ?? `${source.name}_chunks`;
@@ -91,15 +101,19 @@ async function openChunkTable(db: Database, job: TableJob, source: Relation, { k
 
 async function checkCondition(db: Database, { name, source }: TableJob, relation: Relation): Promise<void> {
   if (source.where === undefined) return;
-  await db.query(sql`SELECT FROM ${relationSql(relation)} t WHERE (${raw(source.where)}\n) LIMIT ${0}`).catch((error) => {
-    throw isRejection(error) ? new ConfigError(`source.where of job "${name}" is wrong: ${reasonOf(error)}.`) : error;
-  });
+  await db
+    .query(sql`SELECT FROM ${relationSql(relation)} t WHERE (${raw(source.where)}\n) LIMIT ${0}`)
+    .catch((error) => {
+      throw isRejection(error) ? new ConfigError(`source.where of job "${name}" is wrong: ${reasonOf(error)}.`) : error;
+    });
 }
 
 /** The id of a row in one of our small tables, inserted if need be. Looking first spends no sequence value. */
 export async function register(db: Database, table: Sql, columns: Sql, values: Sql): Promise<number> {
   for (;;) {
-    const [row] = await db.query<{ id: number }>(sql`SELECT id FROM pressrun.${table} WHERE (${columns}) = (${values})`);
+    const [row] = await db.query<{ id: number }>(
+      sql`SELECT id FROM pressrun.${table} WHERE (${columns}) = (${values})`,
+    );
     if (row) return row.id;
     await db.query(sql`INSERT INTO pressrun.${table} (${columns}) VALUES (${values}) ON CONFLICT DO NOTHING`);
   }

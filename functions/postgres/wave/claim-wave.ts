@@ -19,7 +19,8 @@ const planSchema = z.object({ cursor: cursorSchema, batches: z.array(z.int()) })
 export function claimWave(table: Table, run: Run, cursor: Cursor): Promise<z.infer<typeof planSchema>> {
   return once(table.db, run, 'claim', planSchema, async () => {
     const maxBatches = Math.min(MAX_WAVE_BATCHES, run.concurrency * BATCHES_PER_EXECUTOR);
-    const wave = (await waitingRows(table, run, cursor, maxBatches)) ?? (await freshRows(table, run, cursor, maxBatches));
+    const wave =
+      (await waitingRows(table, run, cursor, maxBatches)) ?? (await freshRows(table, run, cursor, maxBatches));
     const batches = wave.batches.map((keys, index) => ({ batch: cursor.nextBatch + index, keys }));
     if (batches.length > 0) await claim(table, run.id, batches);
     return {
@@ -40,7 +41,10 @@ async function waitingRows(table: Table, run: Run, cursor: Cursor, maxBatches: n
   if (!cursor.proven) {
     // Spread out, so that a stretch of bad rows does not pass for broken executors.
     const stride = Math.ceil(waiting.length / PROBE_ROWS);
-    return { batches: waiting.filter((_, index) => index % stride === 0).map(({ key }) => [key]), changes: { retry: true } };
+    return {
+      batches: waiting.filter((_, index) => index % stride === 0).map(({ key }) => [key]),
+      changes: { retry: true },
+    };
   }
   const rows = waiting.map(({ key, batchSize }) => ({ key, bytes: 0, size: batchSize ?? 1 }));
   return { batches: deal(rows, maxBatches), changes: { retry: true } };
@@ -48,15 +52,25 @@ async function waitingRows(table: Table, run: Run, cursor: Cursor, maxBatches: n
 
 async function freshRows(table: Table, run: Run, cursor: Cursor, maxBatches: number): Promise<Wave> {
   const batchSize = batchSizeOf(table.job);
-  const wanted = Math.min(maxBatches * batchSize, MAX_WAVE_ROWS, (run.limit ?? Number.POSITIVE_INFINITY) - cursor.taken);
+  const wanted = Math.min(
+    maxBatches * batchSize,
+    MAX_WAVE_ROWS,
+    (run.limit ?? Number.POSITIVE_INFINITY) - cursor.taken,
+  );
   const upTo = cursor.upTo ?? (await lastKey(table));
   const free = upTo === null || wanted === 0 ? [] : await nextFree(table, run, cursor.after, upTo, wanted);
   if (free.length === 0) return { batches: [], changes: {} };
 
   const size = evenSize(free.length, batchSize, run.concurrency);
   const mostBytes = textLimitOf(table.job) ?? Number.POSITIVE_INFINITY;
-  const batches = deal(free.map(({ key, bytes }) => ({ key, bytes: Math.min(bytes, mostBytes), size })), maxBatches);
+  const batches = deal(
+    free.map(({ key, bytes }) => ({ key, bytes: Math.min(bytes, mostBytes), size })),
+    maxBatches,
+  );
   const keys = batches.flat();
   await sweep(table, keys.length);
-  return { batches, changes: { after: keys.at(-1), upTo, taken: cursor.taken + keys.length, retry: false, proven: false } };
+  return {
+    batches,
+    changes: { after: keys.at(-1), upTo, taken: cursor.taken + keys.length, retry: false, proven: false },
+  };
 }

@@ -32,7 +32,10 @@ export async function landRows(table: Table, run: Run, answers: Answer[]): Promi
     if (row?.inputHash === answer.inputHash) plans.push(planWrite(table, answer, row.open));
     else landings.push(postponed(answer, row ? 'edited during the run' : 'locked or deleted by someone else'));
   }
-  const outcomes = await writeRows(table, plans.filter(({ values, parts }) => parts || Object.keys(values).length > 0));
+  const outcomes = await writeRows(
+    table,
+    plans.filter(({ values, parts }) => parts || Object.keys(values).length > 0),
+  );
   await credit(table, run, plans, outcomes);
   return landings.concat(plans.map((plan) => judge(table, plan, outcomes.get(plan.key))));
 }
@@ -43,7 +46,10 @@ async function lockRows(table: Table, run: Run, answers: Answer[]) {
   const rows = await table.db.query<{ key: string; inputHash: string; open: boolean[] }>(sql`
     SELECT ${cell(table.key)}::text AS key, ${inputHash(table)} AS "inputHash",
       ARRAY[${join(outputs.map((output) => isOpen(table, output, run)))}] AS open
-    FROM ${source(table)} WHERE ${keyIsIn(table, answers.map(({ key }) => key))}
+    FROM ${source(table)} WHERE ${keyIsIn(
+      table,
+      answers.map(({ key }) => key),
+    )}
     FOR NO KEY UPDATE OF t SKIP LOCKED`);
   const openNames = (open: boolean[]) => outputs.filter((_, index) => open[index]).map(({ name }) => name);
   return new Map(rows.map((row) => [row.key, { inputHash: row.inputHash, open: openNames(row.open) }]));
@@ -90,7 +96,10 @@ function judge({ targets, chunks }: Table, { key, values, answer, open }: Plan, 
 
 async function credit(table: Table, run: Run, plans: Plan[], outcomes: Map<string, Written>): Promise<void> {
   const idOf = modelIds(table);
-  const parts = table.chunks && { entry: outputsOf(table).at(-1)?.entry ?? '', credit: partsCredit(table.chunks, run.pins) };
+  const parts = table.chunks && {
+    entry: outputsOf(table).at(-1)?.entry ?? '',
+    credit: partsCredit(table.chunks, run.pins),
+  };
   const rows: { key: string; entries: Record<string, Entry> }[] = [];
   for (const plan of plans) {
     const { key, values, answer } = plan;
@@ -103,7 +112,8 @@ async function credit(table: Table, run: Run, plans: Plan[], outcomes: Map<strin
       const model = await idOf(answer.items[0]?.credits?.[name] ?? stepCredit(step));
       entries[column.name] = { model, text: answer.textHash, value };
     }
-    if (parts && plan.parts) entries[parts.entry] = { model: await idOf(parts.credit), text: answer.textHash, value: '' };
+    if (parts && plan.parts)
+      entries[parts.entry] = { model: await idOf(parts.credit), text: answer.textHash, value: '' };
     rows.push({ key, entries });
   }
   await recordProvenance(table, rows);

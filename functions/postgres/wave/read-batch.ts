@@ -14,7 +14,11 @@ const HASH_LENGTH = 16;
 
 /** What a row's tag says: which row it is, and what it held when it was read. */
 export function readTag(tag: string) {
-  return { textHash: tag.slice(0, HASH_LENGTH), inputHash: tag.slice(HASH_LENGTH, 2 * HASH_LENGTH), key: tag.slice(2 * HASH_LENGTH) };
+  return {
+    textHash: tag.slice(0, HASH_LENGTH),
+    inputHash: tag.slice(HASH_LENGTH, 2 * HASH_LENGTH),
+    key: tag.slice(2 * HASH_LENGTH),
+  };
 }
 
 /**
@@ -30,7 +34,8 @@ export async function readBatch(table: Table, run: Run, batch: number): Promise<
     ...text.map(({ column }) => (limit === undefined ? sql`${cell(column)}::text` : textStart(column, limit))),
     ...reads.map(({ column }) => (VECTOR_TYPES.includes(column.type) ? sql`${cell(column)}::real[]` : cell(column))),
   ];
-  const hashes = otherInputs(table).length > 0 ? sql`${textHash(table)} || ${inputHash(table)}` : sql`repeat(${textHash(table)}, 2)`;
+  const hashes =
+    otherInputs(table).length > 0 ? sql`${textHash(table)} || ${inputHash(table)}` : sql`repeat(${textHash(table)}, 2)`;
   const found = await table.db.query<Row & { tag: string; open: boolean[] }>(sql`
     SELECT ${hashes} || ${cell(table.key)}::text AS tag,
       ARRAY[${join(outputs.map((output) => isOpen(table, output, run)))}] AS open,
@@ -42,14 +47,16 @@ export async function readBatch(table: Table, run: Run, batch: number): Promise<
   const rows = found.map((record) => {
     // A stale value is hidden from the steps, so that they compute it again.
     const open = outputs.filter((_, index) => record.open[index]).map(({ name }) => name);
-    const valueOf = (name: string, value: unknown) => {
+    const asRead = (name: string, value: unknown) => {
       if (open.includes(name)) return null;
       const isVector = value !== null && targets.some((target) => target.name === name && target.step.vector === name);
       return isVector ? Float32Array.from(z.array(z.number()).parse(value)) : value;
     };
-    return Object.fromEntries(fields.map(({ name }, index) => [name, valueOf(name, record[`v${index}`])]));
+    return Object.fromEntries(fields.map(({ name }, index) => [name, asRead(name, record[`v${index}`])]));
   });
-  const written = [...targets, ...(chunks?.targets ?? [])].flatMap(({ name, score }) => (score ? [name, score.name] : name));
+  const written = [...targets, ...(chunks?.targets ?? [])].flatMap(({ name, score }) =>
+    score ? [name, score.name] : name,
+  );
   return {
     rows,
     filled: found.map(({ open }) => outputs.filter((_, index) => !open[index]).map(({ name }) => name)),

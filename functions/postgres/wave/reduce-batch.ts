@@ -45,7 +45,11 @@ export function reduceBatch(table: Table, run: Run, { batch, retry, result, erro
     const { answers, unanswered } = sortOut(claims, result);
     const landings = answers.length > 0 ? await landRows(table, run, answers) : [];
 
-    const tally = startTally(table.job, result, landings.map(({ values }) => values));
+    const tally = startTally(
+      table.job,
+      result,
+      landings.map(({ values }) => values),
+    );
     const again: Claim[] = [];
     for (const landing of landings) {
       const { key } = landing;
@@ -68,8 +72,14 @@ export function reduceBatch(table: Table, run: Run, { batch, retry, result, erro
     }
 
     const done = landings.filter(({ kind }) => kind === 'processed');
-    await liftHolds(table, done.map(({ key }) => key));
-    await placeHolds(table, landings.flatMap((row) => (row.kind === 'skipped' ? { key: row.key, kind: row.kind, reason: row.reason } : [])));
+    await liftHolds(
+      table,
+      done.map(({ key }) => key),
+    );
+    await placeHolds(
+      table,
+      landings.flatMap((row) => (row.kind === 'skipped' ? { key: row.key, kind: row.kind, reason: row.reason } : [])),
+    );
     await requeue(table, again);
     await releaseBatch(table, run.id, batch);
     if (run.counts.processed < MAX_EXAMPLES) tally.examples = await examples(table, done.slice(0, MAX_EXAMPLES));
@@ -84,10 +94,17 @@ export function reduceBatch(table: Table, run: Run, { batch, retry, result, erro
 }
 
 /** Pairs a result with the claims. A claim that is in neither list was for a row that was no longer wanted. */
-function sortOut(claims: Map<string, Claim>, result: BatchResult | undefined): { answers: Answer[]; unanswered: Claim[] } {
+function sortOut(
+  claims: Map<string, Claim>,
+  result: BatchResult | undefined,
+): { answers: Answer[]; unanswered: Claim[] } {
   if (!result) return { answers: [], unanswered: [...claims.values()] };
   const setbacks = new Map(result.setbacks.map((setback) => [setback.origin, setback]));
-  const rows = (result.tags ?? []).map((tag, origin) => ({ ...readTag(tag), items: new Array<Item>(), setback: setbacks.get(origin) }));
+  const rows = (result.tags ?? []).map((tag, origin) => ({
+    ...readTag(tag),
+    items: [] as Item[],
+    setback: setbacks.get(origin),
+  }));
   for (const item of result.items) rows[item.origin]?.items.push(item);
   return {
     answers: rows.slice(0, result.finished).filter(({ key }) => claims.has(key)),
@@ -106,6 +123,11 @@ function troubleOf(result: BatchResult | undefined, error: string | undefined) {
 async function examples(table: Table, landings: Landing[]) {
   const texts = await table.db.query<{ key: string; text: string | null }>(sql`
     SELECT ${cell(table.key)}::text AS key, coalesce(${join(table.text.map(({ column }) => sql`nullif(${textStart(column, 200)}, '')`))}) AS text
-    FROM ${source(table)} WHERE ${keyIsIn(table, landings.map(({ key }) => key))}`);
-  return landings.map(({ key, values }) => exampleOf(table.job, key, values, texts.find((row) => row.key === key)?.text ?? ''));
+    FROM ${source(table)} WHERE ${keyIsIn(
+      table,
+      landings.map(({ key }) => key),
+    )}`);
+  return landings.map(({ key, values }) =>
+    exampleOf(table.job, key, values, texts.find((row) => row.key === key)?.text ?? ''),
+  );
 }

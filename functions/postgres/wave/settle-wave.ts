@@ -31,7 +31,10 @@ export function settleWave(table: Table, run: Run, cursor: Cursor, batches: Batc
     const tally = emptyTally();
     for (const { key, reason } of settled) countSetback(tally, broken ? 'deferred' : 'failed', reason, key);
     if (!broken) await placeHolds(table, settled);
-    await releaseKeys(table, settled.map(({ key }) => key));
+    await releaseKeys(
+      table,
+      settled.map(({ key }) => key),
+    );
 
     // While one row is being narrowed down, silence is to be expected and says nothing of the executors.
     const narrowing = !broken && waiting.length > 0;

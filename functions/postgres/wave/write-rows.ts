@@ -31,14 +31,23 @@ export async function writeRows(table: Table, writes: Write[], outcomes = new Ma
   // A deferred constraint would otherwise speak only at COMMIT, against the whole batch.
   await table.db.script('SET CONSTRAINTS ALL IMMEDIATE; SAVEPOINT rows');
   try {
-    const updated = await update(table, writes.filter(({ values }) => Object.keys(values).length > 0));
-    if (table.chunks) await replaceParts(table, table.chunks, writes.filter(({ parts }) => parts));
+    const updated = await update(
+      table,
+      writes.filter(({ values }) => Object.keys(values).length > 0),
+    );
+    if (table.chunks)
+      await replaceParts(
+        table,
+        table.chunks,
+        writes.filter(({ parts }) => parts),
+      );
     await table.db.script('RELEASE rows');
     for (const { key } of writes) outcomes.set(key, { hashes: updated.get(key) ?? [] });
   } catch (error) {
     if (!isRejection(error)) throw error;
     await table.db.script('ROLLBACK TO rows; RELEASE rows');
-    if (writes.length === 1) return outcomes.set(first.key, { refusal: `Postgres refused the values: ${reasonOf(error)}` });
+    if (writes.length === 1)
+      return outcomes.set(first.key, { refusal: `Postgres refused the values: ${reasonOf(error)}` });
     const half = Math.ceil(writes.length / 2);
     await writeRows(table, writes.slice(0, half), outcomes);
     await writeRows(table, writes.slice(half), outcomes);
@@ -71,7 +80,10 @@ async function update(table: Table, writes: Write[]): Promise<Map<string, (strin
     .map(({ missing, valueHash }) => sql`CASE WHEN NOT ${missing} THEN ${valueHash} END`);
   const updated = await table.db.query<{ key: string; hashes: (string | null)[] }>(sql`
     UPDATE ${source(table)} SET ${join(assignments)} ${touch(table)}
-    FROM ${rows.from} WHERE ${cell(table.key)} = ${rows.value(slots.length)} AND ${keyIsIn(table, writes.map(({ key }) => key))}
+    FROM ${rows.from} WHERE ${cell(table.key)} = ${rows.value(slots.length)} AND ${keyIsIn(
+      table,
+      writes.map(({ key }) => key),
+    )}
     RETURNING ${cell(table.key)}::text AS key, ARRAY[${join(hashes)}] AS hashes`);
   return new Map(updated.map(({ key, hashes }) => [key, hashes]));
 }
@@ -79,18 +91,26 @@ async function update(table: Table, writes: Write[]): Promise<Map<string, (strin
 /** Sets `updated_at` where the table has it. A column without a zone gets UTC, whatever the server's zone. */
 function touch({ fields, targets }: Table): Sql {
   const column = fields.find(({ name }) => name === 'updated_at')?.column;
-  if (!column?.updatable || !column.type.startsWith('timestamp') || targets.some((target) => target.column === column)) return empty;
+  if (!column?.updatable || !column.type.startsWith('timestamp') || targets.some((target) => target.column === column))
+    return empty;
   return sql`, ${quoted(column.name)} = ${raw(column.type === 'timestamp' ? "now() AT TIME ZONE 'UTC'" : 'now()')}`;
 }
 
 async function replaceParts({ db, job, key }: Table, chunks: ChunkTable, writes: Write[]): Promise<void> {
   if (writes.length === 0) return;
   const [target, slots, text] = [relationSql(chunks.relation), slotsOf(chunks.targets), job.text.at(-1) ?? ''];
-  await db.query(sql`DELETE FROM ${target} WHERE source_id = ANY (${writes.map((write) => write.key)}::${raw(key.cast)}[])`);
+  await db.query(
+    sql`DELETE FROM ${target} WHERE source_id = ANY (${writes.map((write) => write.key)}::${raw(key.cast)}[])`,
+  );
   const columns = [...[key.cast, 'integer', 'text'].map((cast) => ({ column: { cast }, vector: false })), ...slots];
   const names = ['source_id', 'part', 'content', ...slots.map(({ column }) => column.name)];
   const all = writes.flatMap((write) =>
-    (write.parts ?? []).map((part, index) => [write.key, index + 1, part[text], ...slots.map(({ name }) => part[name])]),
+    (write.parts ?? []).map((part, index) => [
+      write.key,
+      index + 1,
+      part[text],
+      ...slots.map(({ name }) => part[name]),
+    ]),
   );
   for (let start = 0; start < all.length; start += BULK_PARTS) {
     const rows = recordset(columns, all.slice(start, start + BULK_PARTS));
