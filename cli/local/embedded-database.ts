@@ -4,7 +4,7 @@ import { ConfigError } from '../../functions/errors.ts';
 import { lockFolder } from './folder-lock.ts';
 
 /** A data folder opens only in the major version that made it. Raising this needs a migration of users' data. */
-export const POSTGRES_MAJOR = '18';
+export const POSTGRES_MAJOR = '19';
 
 export interface EmbeddedDatabase {
   close(): Promise<void>;

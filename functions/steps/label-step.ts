@@ -66,7 +66,7 @@ export function labelStep(kind: LabelKind) {
         reads: context.text,
         writes: score ? [label, score] : [label],
         optional,
-        label: score ? { column: label, score } : undefined,
+        label: { column: label, score },
         textLimit: TEXT_LIMIT,
         models: {
           usesEncoder: model !== undefined && !/\.onnx$/i.test(options.model ?? ''),

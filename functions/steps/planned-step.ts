@@ -8,8 +8,8 @@ export const stepFactsSchema = z.object({
   writes: z.array(z.string()).optional(),
   /** Written columns that a table need not have. */
   optional: z.array(z.string()).optional(),
-  /** A label column and its score column, which is stored together with it and may be null. */
-  label: z.object({ column: z.string(), score: z.string() }).optional(),
+  /** A label column and any score column, which is stored together with it and may be null. */
+  label: z.object({ column: z.string(), score: z.string().optional() }).optional(),
   /** The column that takes the encoder's vectors. */
   vector: z.string().optional(),
   /** True if it turns a row into parts. In a table job, later steps then write to the chunk table. */
