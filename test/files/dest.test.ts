@@ -1,0 +1,73 @@
+import { readFileSync, symlinkSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
+import { describe, expect, it } from 'vitest';
+import { jsonLines, parseJsonLines } from '../support/articles.ts';
+import { createFileJob, numbered } from '../support/file-job.ts';
+
+const source = { path: 'in.jsonl' };
+const input = (count) => ({ 'in.jsonl': jsonLines(numbered(count)) });
+const refusal = (message) => ({ name: 'ConfigError', message: expect.stringContaining(message) });
+
+describe("a file job's output", () => {
+  it('is as many even parts as asked for, in input order', async () => {
+    const job = createFileJob({ source, dest: { path: 'out', partitions: 3 }, batchSize: 4 }, input(10));
+    await job.run();
+    expect(job.written()).toEqual(['_SUCCESS', 'part-00000.jsonl', 'part-00001.jsonl', 'part-00002.jsonl']);
+    expect(job.rows()).toEqual(numbered(10));
+    expect(parseJsonLines(job.read('out/part-00001.jsonl'))).toHaveLength(3);
+  });
+
+  it('can be gzipped', async () => {
+    const job = createFileJob({ source, dest: { path: 'out', format: 'csv', compression: 'gzip' } }, input(1));
+    await job.run();
+    expect(gunzipSync(readFileSync(job.path('out/part-00000.csv.gz'))).toString()).toBe('id,text\n1,row 1\n');
+  });
+
+  it('has its header and zero aggregates when no row is left', async () => {
+    const settings = { source, steps: [{ use: 'filter', contains: 'z' }], aggregate: { n: 'count' } };
+    const job = createFileJob({ ...settings, dest: { path: 'out', format: 'csv' } }, input(2));
+    expect((await job.run()).aggregates).toEqual({ n: 0 });
+    expect(job.read('out/part-00000.csv')).toBe('id,text\n');
+  });
+
+  it('is an empty part for an empty source', async () => {
+    const job = createFileJob({ source, dest: { path: 'out' } }, input(0));
+    await job.run();
+    expect(job.written()).toEqual(['_SUCCESS', 'part-00000.jsonl']);
+  });
+
+  it('is refused if the folder has files, but not for a .gitkeep', async () => {
+    const job = createFileJob({ source, dest: { path: 'out' } }, { ...input(1), 'out/.gitkeep': '' });
+    await job.run();
+    await expect(job.run({ execute: expect.unreachable })).rejects.toMatchObject(refusal('mode: overwrite'));
+  });
+
+  it('is refused if another run fills the folder meanwhile', async () => {
+    const job = createFileJob({ source, dest: { path: 'out' } }, input(1));
+    const execute = ({ run }) => job.write('out/part-00000.jsonl', '{"id":"theirs"}\n') ?? run();
+    await expect(job.run({ execute })).rejects.toMatchObject(refusal('already exists'));
+    expect(job.written()).toEqual(['part-00000.jsonl']);
+    expect(job.rows()).toEqual([{ id: 'theirs' }]);
+  });
+
+  it('replaces only what pressrun wrote', async () => {
+    const theirs = ['notes.txt', 'part-00000-1a2b.snappy.parquet'];
+    const files = { ...input(3), ...Object.fromEntries(theirs.map((name) => [`out/${name}`, 'mine'])) };
+    const job = createFileJob({ source, dest: { path: 'out', mode: 'overwrite', partitions: 3 } }, files);
+    await job.run();
+    await job.run({ changes: { dest: { path: 'out', mode: 'overwrite', format: 'csv' } } });
+    expect(job.written()).toEqual(['_SUCCESS', ...theirs, 'part-00000.csv']);
+  });
+
+  it.each([
+    ['data/part-00000.jsonl', 'data', 'holds its source file'],
+    ['data/*.jsonl', 'link/', 'holds its source file'],
+    ['data', 'data/out', 'inside its source'],
+    ['data', 'notes.txt', 'is a file'],
+  ])('from %s may not go to %s', async (from, to, message) => {
+    const files = { 'data/part-00000.jsonl': jsonLines(numbered(1)), 'notes.txt': '' };
+    const job = createFileJob({ source: { path: from }, dest: { path: to, mode: 'overwrite' } }, files);
+    symlinkSync(job.path('data'), job.path('link'));
+    await expect(job.run()).rejects.toMatchObject(refusal(message));
+  });
+});

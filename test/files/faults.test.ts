@@ -1,0 +1,159 @@
+import { describe, expect, it } from 'vitest';
+import { StoreError } from '../../functions/errors.ts';
+import { jsonLines, parseJsonLines } from '../support/articles.ts';
+import { createFileJob, numbered } from '../support/file-job.ts';
+
+const ROWS = 30;
+const source = { path: 'in/' };
+const settings = {
+  source,
+  batchSize: 8,
+  aggregate: { ids: { sum: 'id' } },
+  dest: { path: 'out', mode: 'overwrite', partitions: 20 },
+};
+const files = {
+  'in/a.jsonl': jsonLines(numbered(ROWS).slice(0, 11)),
+  'in/b.jsonl': jsonLines(numbered(ROWS).slice(11)),
+  'picky.js': `export default {
+    setup: (options) => options,
+    run(rows, { from, to, name = 'Error' }) {
+      if (rows.some(({ id }) => id >= from && id <= to)) throw Object.assign(new Error('not this one'), { name });
+      return rows;
+    },
+  };`,
+};
+const picky = (options) => ({ steps: [{ use: './picky.js', ...options }] });
+
+function expectEveryRowOnce(job, tally) {
+  expect(tally).toMatchObject({
+    processed: ROWS,
+    failed: 0,
+    halt: undefined,
+    aggregates: { ids: (ROWS * (ROWS + 1)) / 2 },
+  });
+  expect(job.rows()).toEqual(numbered(ROWS));
+  expect(job.written().filter((name) => !name.startsWith('part-'))).toEqual(['_SUCCESS']);
+}
+
+describe('every row is counted and written once, in order', () => {
+  it('when each task is always short of time', async () => {
+    const job = createFileJob(settings, files);
+    expectEveryRowOnce(job, await job.run({ shortOfTime: true }));
+  });
+
+  it('when each task runs twice at once, and all earlier ones again after it', async () => {
+    const job = createFileJob({ ...settings, dest: { ...settings.dest, partitions: 2 } }, files);
+    const earlier = [];
+    async function task(call) {
+      const [answer] = await Promise.all([call(), call().catch(() => undefined)]);
+      for (const late of earlier) await late();
+      earlier.push(call);
+      return answer;
+    }
+    expectEveryRowOnce(job, await job.run({ task, execute: ({ rows, run }) => run(Math.min(rows.length, 5)) }));
+  });
+
+  it('when each task is cut off at each of its writes in turn', async () => {
+    const job = createFileJob({ ...settings, dest: { ...settings.dest, partitions: 2 } }, files);
+    async function task(call, work) {
+      for (let allowed = 0; ; allowed++) {
+        let writes = 0;
+        const put = (...given) => (writes++ < allowed ? work.put(...given) : Promise.reject(new StoreError('killed')));
+        try {
+          return await call({ ...work, put });
+        } catch (error) {
+          if (error.message !== 'killed') throw error;
+        }
+      }
+    }
+    expectEveryRowOnce(job, await job.run({ task }));
+  });
+
+  it('when executors run out of time, and late ones then write fuller results', async () => {
+    const job = createFileJob(settings, files);
+    const late = [];
+    async function execute({ rows, run }) {
+      if (rows.length < 6) for (const again of late.splice(0)) await again();
+      late.push(run);
+      await run(Math.min(rows.length, 3));
+    }
+    const tally = await job.run({ execute });
+    expectEveryRowOnce(job, tally);
+    expect(tally.batches.some(({ retry }) => retry)).toBe(true);
+  });
+
+  it.each(['Runtime.ExitError', 'Lambda.TooManyRequestsException', undefined])(
+    'when batches end in %s at first',
+    async (error) => {
+      const job = createFileJob(settings, files);
+      expectEveryRowOnce(
+        job,
+        await job.run({ execute: async ({ batch, run }) => (batch % 2 && batch < 5 ? error : run()) }),
+      );
+    },
+  );
+});
+
+describe('a row that fails', () => {
+  it('costs only itself, is set aside with its place, and withholds _SUCCESS', async () => {
+    const job = createFileJob({ ...settings, ...picky({ from: 13, to: 13 }) }, files);
+    expect(await job.run()).toMatchObject({ processed: ROWS - 1, failed: 1, halt: undefined });
+    expect(job.rows()).toEqual(numbered(ROWS).filter(({ id }) => id !== 13));
+    expect(parseJsonLines(job.read('out/_rejected.jsonl'))).toEqual([
+      { file: 'b.jsonl', line: 2, problem: './picky.js: not this one', row: { id: 13, text: 'row 13' } },
+    ]);
+    expect(job.written()).not.toContain('_SUCCESS');
+
+    expectEveryRowOnce(job, await job.run({ changes: { steps: [] } }));
+  });
+
+  it('is found by narrowing if it kills its executor', async () => {
+    const job = createFileJob(settings, files);
+    const execute = async ({ rows, run }) => (rows.some(({ id }) => id === 13) ? 'Runtime.OutOfMemory' : run());
+    const tally = await job.run({ execute });
+    expect(tally).toMatchObject({
+      processed: ROWS - 1,
+      failed: 1,
+      reasons: [{ kind: 'failed', keys: ['b.jsonl, line 2'] }],
+    });
+    expect(job.rows()).toEqual(numbered(ROWS).filter(({ id }) => id !== 13));
+  });
+
+  it('is allowed in a successful output by onBadRecord: skip', async () => {
+    const job = createFileJob(settings, files);
+    await job.run();
+    await job.run({ changes: { ...picky({ from: 1, to: 2 }), source: { ...source, onBadRecord: 'skip' } } });
+    expect(job.rows()).toHaveLength(ROWS - 2);
+    expect(job.written()).toEqual(expect.arrayContaining(['_SUCCESS', '_rejected.jsonl']));
+  });
+});
+
+describe('the earlier output stays whole', () => {
+  it.each([
+    ['a row fails', { changes: picky({ from: 13, to: 13 }) }, /1 of 30 rows failed/],
+    [
+      'every row fails',
+      { changes: { ...picky({ from: 1, to: ROWS }), source: { ...source, onBadRecord: 'skip' } } },
+      /Every row/,
+    ],
+    ['a service stays down', { changes: picky({ from: 13, to: 13, name: 'ServiceError' }) }, /not this one/],
+    ['every executor crashes', { execute: () => 'Runtime.ExitError' }, /got nowhere.*Runtime.ExitError/],
+    ['no executor starts', { execute: () => 'Lambda.ServiceException' }, /no result 3 times/],
+  ])('when %s', async (_, trouble, message) => {
+    const job = createFileJob(settings, files);
+    const earlier = await job.run();
+    const { halt, waves } = await job.run(trouble);
+    expect(halt.message).toMatch(message);
+    expect(waves).toBeLessThanOrEqual(3);
+    expectEveryRowOnce(job, earlier);
+  });
+
+  it('when the run fails with half of the new parts written', async () => {
+    const job = createFileJob(settings, files);
+    const earlier = await job.run();
+    let calls = 0;
+    const task = (call) => (job.written().length > 21 && ++calls > 10 ? Promise.reject(new Error('aborted')) : call());
+    await expect(job.run({ task, shortOfTime: true, limit: 25 })).rejects.toThrow('aborted');
+    expectEveryRowOnce(job, earlier);
+  });
+});
