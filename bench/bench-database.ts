@@ -1,0 +1,66 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import sql from 'sql-template-tag';
+import { z } from 'zod';
+import { runSummarySchema } from '../functions/history/records.ts';
+import { type Database, withDatabase } from '../functions/postgres/connection.ts';
+import { startPostgres } from '../test/support/postgres-server.ts';
+import type { Article } from './corpus.ts';
+import { measurePressrun } from './measure.ts';
+
+const summarySchema = runSummarySchema.pick({
+  processed: true,
+  skipped: true,
+  seconds: true,
+  stages: true,
+  executorSeconds: true,
+});
+
+export type Bench = Parameters<Parameters<typeof withBench>[0]>[0];
+
+/** A folder to run the command in, and a native Postgres with its default, durable settings. */
+export async function withBench(
+  work: (bench: {
+    folder: string;
+    db: Database;
+    /** Leaves only an empty default table. */
+    reset(): Promise<void>;
+    run(...args: string[]): ReturnType<typeof measureRun>;
+  }) => Promise<void>,
+): Promise<void> {
+  const postgres = await startPostgres([]);
+  const folder = mkdtempSync(join(tmpdir(), 'pressrun-bench-'));
+  const env = { DATABASE_URL: postgres.url };
+  const run = (...args: string[]) => measureRun(folder, env, args);
+  try {
+    await withDatabase(env, async (db) => {
+      async function reset(): Promise<void> {
+        await db.script('DROP SCHEMA IF EXISTS pressrun CASCADE; DROP TABLE IF EXISTS newsarticle');
+        await run();
+      }
+      await work({ folder, db, reset, run });
+    });
+  } finally {
+    await postgres.remove();
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+export async function measureRun(cwd: string, env: NodeJS.ProcessEnv, args: string[] = []) {
+  const measurement = await measurePressrun(['run', '--json', ...args], { cwd, env });
+  return { ...measurement, summary: summarySchema.parse(JSON.parse(measurement.stdout)) };
+}
+
+export async function insertArticles(db: Database, articles: Article[]): Promise<void> {
+  await db.query(sql`
+    INSERT INTO newsarticle (title, content, url)
+    SELECT left(title, 500), content, '' FROM json_to_recordset(${JSON.stringify(articles)}) AS new (title text, content text)`);
+}
+
+/** A figure is worth nothing unless the work was done. */
+export async function expectFilled(db: Database, rows: number): Promise<void> {
+  const [filled] = await db.query(sql`
+    SELECT count(*)::integer FROM newsarticle WHERE topic IS NOT NULL AND sentiment IS NOT NULL AND embedding IS NOT NULL`);
+  z.object({ count: z.literal(rows) }).parse(filled);
+}

@@ -1,0 +1,26 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { z } from 'zod';
+
+const FILES = ['articles/wikinews-en', 'topic/masakhanews-train', 'topic/masakhanews-eval', 'sentiment/persent-eval'];
+
+const articleSchema = z.object({ title: z.string().nullish(), content: z.string().nullish() });
+
+export interface Article {
+  title: string;
+  content: string;
+}
+
+/** The articles in one JSON Lines file of the data folder, named without its ending. */
+export function readArticles(dataFolder: string, name: string): Article[] {
+  return readFileSync(join(dataFolder, `${name}.jsonl`), 'utf8')
+    .split('\n')
+    .filter(Boolean)
+    .map((line) => articleSchema.parse(JSON.parse(line)))
+    .map(({ title, content }) => ({ title: title ?? '', content: content ?? '' }));
+}
+
+/** The benchmark corpus: 2,293 article-length texts. */
+export function readCorpus(dataFolder: string): Article[] {
+  return FILES.flatMap((name) => readArticles(dataFolder, name));
+}

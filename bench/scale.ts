@@ -1,0 +1,57 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import sql from 'sql-template-tag';
+import { packagePath } from '../project/paths.ts';
+import { type Bench, expectFilled, withBench } from './bench-database.ts';
+import { median, peaksByRole } from './measure.ts';
+
+const SKIPPED_ROWS = 100_000;
+
+/** All but the models, at sizes where anything that is not linear shows. */
+export function scaleBench(sizes = [100_000, 1_000_000]): Promise<void> {
+  return withBench(async (bench) => {
+    const { folder, db, reset, run } = bench;
+    const job = {
+      source: { table: 'newsarticle' },
+      steps: [{ use: 'filter', column: 'title', empty: false }, packagePath('bench/trivial-step.ts')],
+    };
+    writeFileSync(join(folder, 'pressrun.yaml'), JSON.stringify({ jobs: { news: job } }));
+
+    const perRow: number[] = [];
+    for (const rows of sizes) {
+      await reset();
+      await db.query(sql`
+        INSERT INTO newsarticle (title, content, url)
+        SELECT 'Report ' || n, repeat(md5(n::text) || ' ', 8), '' FROM generate_series(1, ${rows}::integer) n`);
+      await db.script('CHECKPOINT');
+      const measured = await run();
+      await expectFilled(db, rows);
+      const { partition, map, reduce } = measured.summary.stages;
+      const micros = (ms: number) => `${((ms * 1000) / rows).toFixed(0)} µs`;
+      perRow.push(measured.seconds / rows);
+      console.log(
+        `${rows} rows: ${measured.seconds.toFixed(1)} s, ${micros(measured.seconds * 1000)} a row ` +
+          `(Partition ${micros(partition)}, Map ${micros(map)}, Reduce ${micros(reduce)}); ` +
+          `Reduce writes ${((rows * 1000) / reduce).toFixed(0)} rows/s; ${peaksByRole(measured)}`,
+      );
+    }
+    console.log(`time per row, slowest size over fastest: ${(Math.max(...perRow) / Math.min(...perRow)).toFixed(2)}`);
+    await idleChecks(bench);
+  });
+}
+
+async function idleChecks({ db, run }: Bench): Promise<void> {
+  async function report(label: string): Promise<void> {
+    await db.script('VACUUM ANALYZE');
+    const times: number[] = [];
+    while (times.length < 5) times.push((await run()).summary.stages.check);
+    console.log(`idle Check, ${label}: ${median(times)} ms`);
+  }
+  await report('without the index');
+  await db.script('CREATE INDEX ON newsarticle (id) WHERE topic IS NULL OR sentiment IS NULL OR embedding IS NULL');
+  await report('with the index');
+  await db.query(
+    sql`INSERT INTO newsarticle (title, url) SELECT '', '' FROM generate_series(1, ${SKIPPED_ROWS}::integer)`,
+  );
+  await report(`with the index and ${(await run()).summary.skipped} skipped rows`);
+}
