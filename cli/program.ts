@@ -5,9 +5,18 @@ import { importCommand } from './commands/import.ts';
 import { refreshCommand } from './commands/refresh.ts';
 import { retryCommand } from './commands/retry.ts';
 import { runCommand } from './commands/run.ts';
+import { serveCommand } from './commands/serve.ts';
 import { statusCommand } from './commands/status.ts';
 
-const subcommands: Command[] = [runCommand, importCommand, exportCommand, statusCommand, retryCommand, refreshCommand];
+const subcommands: Command[] = [
+  runCommand,
+  importCommand,
+  exportCommand,
+  statusCommand,
+  retryCommand,
+  refreshCommand,
+  serveCommand,
+];
 
 export const program = new Command('pressrun')
   .description('Gives articles a topic, a sentiment and an embedding.')

@@ -10,7 +10,7 @@ import { compileEncoder } from '../models/encoder/compile.ts';
 import { describeEncoder } from '../models/encoder/source.ts';
 import { bundleStep } from './bundle-step.ts';
 import type { Config, JobConfig } from './config.ts';
-import { packagePath } from './paths.ts';
+import { shippedHead } from './paths.ts';
 
 export interface ManifestOptions {
   env: NodeJS.ProcessEnv;
@@ -69,7 +69,7 @@ function planJob(
       env,
       resolve: (path) => resolve(folder, path),
       place: (path) => place(path, use === 'module' ? 'code' : 'model'),
-      shippedHead: (head) => packagePath('models', 'heads', `${head}.head`),
+      shippedHead,
       encoder,
       bundle: bundleStep,
     });

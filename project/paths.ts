@@ -19,3 +19,8 @@ export function packagePath(...parts: string[]): string {
 export function cachePath(...parts: string[]): string {
   return join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'pressrun', ...parts);
 }
+
+/** The file of a head that ships with pressrun. */
+export function shippedHead(name: 'topic' | 'sentiment'): string {
+  return packagePath('models', 'heads', `${name}.head`);
+}

@@ -4,7 +4,7 @@ import { addFallback } from '../../functions/history/tally.ts';
 import { pinModels } from '../../functions/inference/pin-models.ts';
 import { steps } from '../../functions/steps/registry.ts';
 import { folderStore } from '../../functions/store/folder-store.ts';
-import { packagePath } from '../../project/paths.ts';
+import { shippedHead } from '../../project/paths.ts';
 import { temporaryFolder } from '../support/project.ts';
 import { itemsOf } from '../support/steps.ts';
 
@@ -23,7 +23,7 @@ export function planStep(use, options = {}, env = {}) {
     env,
     resolve,
     place: (path) => path,
-    shippedHead: (name) => packagePath(`models/heads/${name}.head`),
+    shippedHead,
     encoder: () => brokenEncoder,
   });
 }
