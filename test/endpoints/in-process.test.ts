@@ -1,0 +1,57 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it, vi } from 'vitest';
+import { predicts, startServer } from '../support/model-server.ts';
+import { temporaryFolder } from '../support/project.ts';
+import { modelStep } from './model-step.ts';
+
+// No real model fails on one text and not on another. This one fails on those that its file lists.
+const loads = vi.hoisted(() => vi.fn());
+vi.mock('../../functions/inference/in-process.ts', () => ({
+  inProcessModels: () => ({
+    async classifier(bytes) {
+      loads();
+      const failsOn = new RegExp(bytes.toString());
+      const classify = async (text) =>
+        failsOn.test(text) ? Promise.reject(new Error('No.')) : { label: 'x', score: 1 };
+      return { classify };
+    },
+  }),
+}));
+
+function modelFailingOn(pattern) {
+  const path = join(temporaryFolder(), 'model.onnx');
+  writeFileSync(path, pattern);
+  return path;
+}
+
+describe('the in-process backend', () => {
+  it('blames only the text that it fails on, and loads its model once', async () => {
+    loads.mockClear();
+    const step = await modelStep('classify', { model: modelFailingOn('^bad$') });
+    expect(await step(['a', 'bad'], ['b'])).toMatchObject({
+      values: ['x', null, 'x'],
+      setbacks: [{ text: 'bad', kind: 'failed', reason: 'No classify from in-process (No.)' }],
+    });
+    await step(['c']);
+    expect(loads).toHaveBeenCalledOnce();
+  });
+
+  it('blames no row when it fails on every text', async () => {
+    const step = await modelStep('classify', { model: modelFailingOn('.') });
+    expect((await step(['a'])).setbacks).toMatchObject([{ kind: 'deferred' }]);
+  });
+
+  it('leaves the rows to an endpoint when its model is missing', async () => {
+    const env = { SENTIMENT_SERVING_URL: (await startServer(predicts('neutral'))).url };
+    expect(await (await modelStep('sentiment', { model: 'absent.head' }, { env }))(['a'])).toMatchObject({
+      values: ['neutral'],
+      fallbacks: [{ from: 'in-process', reason: expect.stringContaining('There is no model at') }],
+    });
+  });
+
+  it('stops when the batch is out of time', async () => {
+    const step = await modelStep('classify', { model: modelFailingOn('^bad$') });
+    await expect(step.until(AbortSignal.abort(), ['a'])).rejects.toThrow('aborted');
+  });
+});
