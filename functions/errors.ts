@@ -26,6 +26,11 @@ export class ServiceError extends Error {
   override readonly name = 'ServiceError';
 }
 
+/** An error from another process, of which only the name and the message arrive. */
+export function namedError(name: string, message: string): Error {
+  return Object.assign(new Error(message), { name });
+}
+
 /** Whether an error of this name is the user's to correct before trying again. */
 export function isUsageError(name: string): boolean {
   return name === 'ConfigError' || name === 'InputError';

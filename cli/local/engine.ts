@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
+import { namedError } from '../../functions/errors.ts';
 import { packagePath } from '../../project/paths.ts';
-import { namedError } from './function-pool.ts';
 
 export const TASKS = ['Check', 'Partition', 'Execute', 'Reduce', 'Finish'] as const;
 export type TaskName = (typeof TASKS)[number];

@@ -1,4 +1,5 @@
 import { fork } from 'node:child_process';
+import { namedError } from '../../functions/errors.ts';
 import { packagePath } from '../../project/paths.ts';
 import type { Call, Reply } from './messages.ts';
 
@@ -7,11 +8,6 @@ export interface PoolOptions {
   env: NodeJS.ProcessEnv;
   /** Whether it runs users' code, which may never return to the event loop. */
   watch?: boolean;
-}
-
-/** An error as Step Functions sees it: by its name. */
-export function namedError(name: string, message: string): Error {
-  return Object.assign(new Error(message), { name });
 }
 
 /** One process that has a function's bundle loaded. */
