@@ -2,6 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { ConfigError } from '../errors.ts';
 import { type MlflowClient, mlflowClient } from './mlflow-client.ts';
+import { withMlflowSecret } from './mlflow-secret.ts';
 import { isModelFile, onlyModel, readModelFile } from './model-files.ts';
 import { parseRegisteredName, type RegisteredName } from './model-name.ts';
 
@@ -18,7 +19,7 @@ const listingSchema = z.object({
 /** The bytes of the model that a `models:/` name stands for at this moment. */
 export async function readRegisteredModel(name: string): Promise<Buffer> {
   const registered = parseRegisteredName(name);
-  const mlflow = mlflowClient(process.env);
+  const mlflow = mlflowClient(await withMlflowSecret(process.env));
   const query = { name: registered.model, version: await findVersion(mlflow, registered) };
   const { artifact_uri } = await mlflow.ask(api(mlflow, 'model-versions/get-download-uri', query), homeSchema);
   return readArtifact(mlflow, await followReference(mlflow, artifact_uri));

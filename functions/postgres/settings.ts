@@ -53,17 +53,13 @@ export async function connectionSettings(env: NodeJS.ProcessEnv): Promise<Client
   };
 }
 
-async function readSecret(SecretId: string) {
-  const { GetSecretValueCommand, SecretsManagerClient } = await import('@aws-sdk/client-secrets-manager');
-  const client = new SecretsManagerClient({ requestHandler: { connectionTimeout: CONNECT_MS } });
-  const { SecretString = '' } = await client
-    .send(new GetSecretValueCommand({ SecretId }))
-    .catch((error) => {
-      throw new DatabaseUnavailableError(`Could not read the database's secret: ${reasonOf(error)}`);
-    })
-    .finally(() => client.destroy());
+async function readSecret(id: string) {
+  const { secretText } = await import('../secrets.ts');
+  const text = await secretText(id).catch((error) => {
+    throw new DatabaseUnavailableError(`Could not read the database's secret: ${reasonOf(error)}`);
+  });
   try {
-    return secretSchema.parse(JSON.parse(SecretString));
+    return secretSchema.parse(JSON.parse(text));
   } catch {
     // The parser's own message would quote the secret.
     throw new ConfigError("The database's secret must be JSON with a username and a password.");

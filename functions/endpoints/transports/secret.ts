@@ -1,18 +1,14 @@
-import { GetSecretValueCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { messageOf } from '../../errors.ts';
 import { parseJson } from '../../json.ts';
+import { secretText } from '../../secrets.ts';
 import { EndpointError } from '../failure.ts';
 import { fieldsOf } from '../reply.ts';
 
 /** The token in a Secrets Manager secret: its whole text, or the value of `key` if it is a JSON object. */
 export async function readSecret(secret: string, key: string | undefined, abortSignal: AbortSignal): Promise<string> {
-  const client = new SecretsManagerClient({ region: secret.startsWith('arn:') ? secret.split(':')[3] : undefined });
-  const { SecretString: text = '' } = await client
-    .send(new GetSecretValueCommand({ SecretId: secret }), { abortSignal })
-    .catch((error) => {
-      throw new EndpointError('broken', `the secret ${secret} could not be read: ${messageOf(error)}`);
-    })
-    .finally(() => client.destroy());
+  const text = await secretText(secret, abortSignal).catch((error) => {
+    throw new EndpointError('broken', `the secret ${secret} could not be read: ${messageOf(error)}`);
+  });
 
   const fields = fieldsOf(parseJson(text));
   if (key === undefined && Object.keys(fields).length > 0) {
