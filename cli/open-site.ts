@@ -20,7 +20,8 @@ export async function withSite<T>(options: SiteOptions, work: (site: Site) => Pr
   }
 }
 
-async function openSite({ readOnly, config }: SiteOptions): Promise<Site> {
+async function openSite({ readOnly, config, stack }: SiteOptions): Promise<Site> {
+  if (stack !== undefined) return (await import('./stack/site.ts')).stackSite(stack);
   const { localSite } = await import('./local/site.ts');
   return localSite({ config, readOnly });
 }

@@ -11,7 +11,7 @@ const encoderSchema = z.object({
   compiled: z.union([z.object({ folder: z.string() }), z.object({ error: z.string() })]),
 });
 
-const manifestSchema = z.object({
+export const manifestSchema = z.object({
   jobs: z.array(jobSchema),
   /** Absent when no step uses it. */
   encoder: encoderSchema.optional(),

@@ -50,4 +50,5 @@ export const plannedStepSchema = stepFactsSchema.extend({
 });
 
 export type StepFacts = z.infer<typeof stepFactsSchema>;
+export type Call = NonNullable<StepFacts['calls']>[number];
 export type PlannedStep = z.infer<typeof plannedStepSchema>;
