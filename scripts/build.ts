@@ -2,13 +2,14 @@ import { createHash } from 'node:crypto';
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type BuildOptions, build } from 'esbuild';
+import { notices } from './notices.ts';
 
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 
 /** Each becomes a folder of `dist/functions`, which is both a Lambda asset and what the laptop's processes load. */
 const FUNCTIONS = ['control', 'execute', 'admin'];
-const PROGRAMS = ['index.ts', 'cli/main.ts', 'cli/local/function-host.ts', 'infra/app.ts'];
+const PROGRAMS = ['index.ts', 'cli/main.ts', 'cli/local/function-host.ts', 'infra/app.ts', 'infra/assemble.ts'];
 const SOURCES = ['index.ts', 'cli', 'functions', 'infra', 'models', 'project', 'scripts', 'state-machines'];
 
 const shared = {
@@ -25,6 +26,7 @@ const shared = {
   lineLimit: 200,
   keepNames: true,
   logLevel: 'error',
+  metafile: true,
   // CommonJS libraries call `require`, which an ES module lacks.
   banner: {
     js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
@@ -50,7 +52,7 @@ const current = fingerprint();
 if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== current) {
   rmSync(dist, { recursive: true, force: true });
   const present = (path: string) => existsSync(join(root, path));
-  await Promise.all([
+  const results = await Promise.all([
     ...FUNCTIONS.filter((name) => present(`functions/handlers/${name}.ts`)).map((name) =>
       build({
         ...shared,
@@ -69,6 +71,8 @@ if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== current) {
       external: ['onnxruntime-node', 'pg-native', '@electric-sql/*', 'esbuild', 'aws-cdk-lib', 'constructs', 'cdk-nag'],
     }),
   ]);
+  const metafiles = results.map(({ metafile }) => metafile);
+  writeFileSync(join(dist, 'THIRD-PARTY-NOTICES.txt'), notices(root, metafiles));
   chmodSync(join(dist, 'cli/main.js'), 0o755);
   writeFileSync(stamp, current);
 }

@@ -1,0 +1,65 @@
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import { EXCHANGE_FOLDER } from '../functions/admin/exchange.ts';
+import { stagingFolder } from '../functions/files/write/output-names.ts';
+import type { Functions } from './functions.ts';
+import { allow, allowCall, allowS3, keysAt, keysUnder } from './grants.ts';
+import type { Needs } from './needs.ts';
+import type { Settings } from './settings.ts';
+import { type Storage, WORK_FOLDER } from './storage.ts';
+
+type Verb = 'Get' | 'Put' | 'Delete';
+
+function allowObjects(grantee: IGrantable, bucket: IBucket, pattern: string, ...verbs: Verb[]): void {
+  const actions = verbs.map((verb) => `s3:${verb}Object`);
+  allow(grantee, actions, [bucket.arnForObjects(pattern)]);
+  // Clearing a folder lists it, and S3 calls a missing key forbidden unless the reader may list the whole bucket.
+  if (verbs.some((verb) => verb !== 'Put')) allow(grantee, ['s3:ListBucket'], [bucket.bucketArn]);
+}
+
+/** Who may do what in the stack's own buckets. */
+export function grantStorage(functions: Functions, { work, history }: Storage): void {
+  const { check, partition, execute, reduce, finish, admin } = functions;
+  const runs = `${WORK_FOLDER}*`;
+  allowObjects(check, work, runs, 'Put');
+  for (const task of [partition, reduce]) allowObjects(task, work, runs, 'Get', 'Put', 'Delete');
+  for (const tidier of [finish, admin]) allowObjects(tidier, work, runs, 'Delete');
+  allowObjects(execute, work, runs, 'Get');
+  allowObjects(execute, work, `${runs}/results/*`, 'Put');
+  allowObjects(admin, work, `${EXCHANGE_FOLDER}requests/*`, 'Get');
+  allowObjects(admin, work, `${EXCHANGE_FOLDER}replies/*`, 'Put');
+  for (const task of [check, partition, reduce]) allowObjects(task, history, '*', 'Put');
+  for (const ender of [finish, admin]) allowObjects(ender, history, '*', 'Get', 'Put');
+}
+
+/** Who may reach the files, endpoints, secrets and functions that the jobs name. */
+export function grantJobs({ check, partition, execute, reduce, finish, admin }: Functions, needs: Needs): void {
+  for (const { source, dest } of needs.fileJobs) {
+    for (const keys of [source.path].flat().map(keysAt)) {
+      for (const reader of [check, partition]) allowS3(reader, ['ListBucket', 'GetObject'], keys);
+    }
+    if (!dest) continue;
+    const output = keysUnder(dest.path);
+    const staged = keysUnder(dest.path, stagingFolder('*'));
+    allowS3(check, ['ListBucket'], output);
+    allowS3(reduce, ['ListBucket', 'PutObject', 'DeleteObject'], output);
+    allowS3(reduce, ['GetObject', 'AbortMultipartUpload'], staged);
+    for (const tidier of [finish, admin]) allowS3(tidier, ['ListBucket', 'DeleteObject'], staged);
+  }
+  for (const call of needs.calls) allowCall(execute, call);
+}
+
+/** Check pins the models that are kept elsewhere, and the admin function identifies them for `status`. */
+export function grantModels({ check, admin }: Functions, { s3Models, registry }: Needs, settings: Settings): void {
+  const { mlflowArtifacts, mlflowSecret } = settings;
+  for (const reader of [check, admin]) {
+    for (const model of s3Models) allowS3(reader, ['ListBucket', 'GetObject'], keysAt(model));
+    if (!registry) continue;
+    reader.addEnvironment('MLFLOW_TRACKING_URI', registry.href);
+    if (mlflowArtifacts) allowS3(reader, ['ListBucket', 'GetObject'], keysUnder(mlflowArtifacts));
+    if (mlflowSecret) {
+      reader.addEnvironment('PRESSRUN_MLFLOW_SECRET', mlflowSecret);
+      allowCall(reader, { service: 'secretsmanager', target: mlflowSecret });
+    }
+  }
+}

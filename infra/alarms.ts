@@ -1,0 +1,110 @@
+import {
+  Alarm,
+  type AlarmProps,
+  ComparisonOperator,
+  type IMetric,
+  MathExpression,
+  TreatMissingData,
+} from 'aws-cdk-lib/aws-cloudwatch';
+import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
+import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { Topic } from 'aws-cdk-lib/aws-sns';
+import { EmailSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
+import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
+import { Annotations, Aws, Duration } from 'aws-cdk-lib/core';
+import { Construct } from 'constructs';
+import { metric } from './metric.ts';
+import type { Schedule } from './schedule.ts';
+
+const INTERVALS = 3;
+/** The longest time that a CloudWatch alarm can look back over. */
+const MAX_WINDOW = Duration.days(7);
+
+interface AlarmsProps {
+  stateMachine: IStateMachine;
+  schedule: Schedule | undefined;
+  email: string | undefined;
+}
+
+/** The alarms and their topic. Each alarm's id is a heading of docs/runbook.md. */
+export class Alarms extends Construct {
+  readonly topic: Topic;
+  readonly all: Alarm[] = [];
+
+  constructor(scope: Construct, id: string, { stateMachine, schedule, email }: AlarmsProps) {
+    super(scope, id);
+    this.topic = this.createTopic();
+    if (email) this.topic.addSubscription(new EmailSubscription(email));
+
+    const interval = schedule?.interval ?? Duration.hours(1);
+    // A fault that every run meets then keeps its alarm on, instead of sending a message for each run.
+    const period = Duration.minutes(Math.min(interval.toMinutes(), 1440));
+    const recently = { evaluationPeriods: 2, datapointsToAlarm: 1 };
+    const failures = new MathExpression({
+      expression: 'FILL(failed, 0) + FILL(timedOut, 0)',
+      usingMetrics: { failed: stateMachine.metricFailed(), timedOut: stateMachine.metricTimedOut() },
+      period,
+    });
+    this.add('RunFailed', 'An execution failed or timed out.', failures, recently);
+    this.add('RowsFailed', 'A run left rows incomplete.', metric(this, 'RowsFailed', { period }), recently);
+    this.add('FallbackUsed', 'A fallback backend stood in.', metric(this, 'RowsOnFallback', { period }), recently);
+    if (schedule) {
+      const undelivered = schedule.deadLetters.metricApproximateNumberOfMessagesVisible();
+      this.add('StartFailed', 'The schedule could not start an execution.', undelivered);
+    }
+
+    if (interval.toSeconds() * INTERVALS > MAX_WINDOW.toSeconds()) {
+      const message = 'Three intervals of this schedule are over seven days, which CloudWatch cannot watch.';
+      Annotations.of(this).addWarningV2('pressrun:rareSchedule', `${message} No alarm tells of a missed run.`);
+      return;
+    }
+    const growth = new MathExpression({
+      // More rows than last time are only a busy morning, unless they are also far more than the runs get through.
+      expression: 'IF(DIFF(pending) > 0 AND pending > 2 * (FILL(processed, 0) + FILL(skipped, 0)), 1, 0)',
+      usingMetrics: {
+        pending: metric(this, 'PendingRows'),
+        processed: metric(this, 'RowsProcessed'),
+        skipped: metric(this, 'RowsSkipped'),
+      },
+      period: interval,
+    });
+    this.add('BacklogGrowing', 'Rows arrive faster than runs complete them.', growth, { evaluationPeriods: INTERVALS });
+    if (!schedule) return;
+    const successes = metric(this, 'RunsSucceeded', { period: interval });
+    this.add('NoSuccessfulRun', 'No run has succeeded for three intervals.', successes, {
+      comparisonOperator: ComparisonOperator.LESS_THAN_THRESHOLD,
+      evaluationPeriods: INTERVALS,
+      treatMissingData: TreatMissingData.BREACHING,
+    });
+  }
+
+  /** Unless told otherwise, the alarm goes off when its metric is 1 or more. */
+  private add(id: string, meaning: string, metric: IMetric, props: Partial<AlarmProps> = {}): void {
+    const alarm = new Alarm(this, id, {
+      metric,
+      alarmDescription: `${meaning} See "${id}" in pressrun's docs/runbook.md.`,
+      threshold: 1,
+      evaluationPeriods: 1,
+      comparisonOperator: ComparisonOperator.GREATER_THAN_OR_EQUAL_TO_THRESHOLD,
+      treatMissingData: TreatMissingData.NOT_BREACHING,
+      ...props,
+    });
+    alarm.addAlarmAction(new SnsAction(this.topic));
+    this.all.push(alarm);
+  }
+
+  /** Not encrypted: CloudWatch cannot use the key that AWS manages, and an alarm holds none of the user's data. */
+  private createTopic(): Topic {
+    const topic = new Topic(this, 'Topic', { enforceSSL: true });
+    // Requiring TLS replaces the topic's default policy, which is what let CloudWatch publish.
+    topic.addToResourcePolicy(
+      new PolicyStatement({
+        principals: [new ServicePrincipal('cloudwatch.amazonaws.com')],
+        actions: ['sns:Publish'],
+        resources: [topic.topicArn],
+        conditions: { StringEquals: { 'aws:SourceAccount': Aws.ACCOUNT_ID } },
+      }),
+    );
+    return topic;
+  }
+}

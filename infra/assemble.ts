@@ -1,0 +1,98 @@
+import type { MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
+import { Annotations, CfnOutput, Stack } from 'aws-cdk-lib/core';
+import type { Construct } from 'constructs';
+import { EXCHANGE_FOLDER } from '../functions/admin/exchange.ts';
+import type { StackOutputs } from '../functions/admin/stack-outputs.ts';
+import { ConfigError } from '../functions/errors.ts';
+import type { MetricName } from '../functions/machine/metric-names.ts';
+import { grantJobs, grantModels, grantStorage } from './access.ts';
+import { Alarms } from './alarms.ts';
+import { planCargo, withAssets } from './assets.ts';
+import { createDashboard } from './dashboard.ts';
+import { Database } from './database.ts';
+import { DeployHook } from './deploy-hook.ts';
+import { Functions } from './functions.ts';
+import { Machine } from './machine.ts';
+import { metric } from './metric.ts';
+import { type Needs, needsOf } from './needs.ts';
+import { Network } from './network.ts';
+import type { PressrunProps } from './props.ts';
+import { checkRoutes } from './routes.ts';
+import { Schedule } from './schedule.ts';
+import { parseSettings, settingsSchema } from './settings.ts';
+import { Storage } from './storage.ts';
+
+const occupied = new WeakSet<Stack>();
+
+/** Fills the `Pressrun` construct with the parts that its jobs need. */
+export function assemble(scope: Construct, props: PressrunProps) {
+  // Outputs and metrics go by the stack's name, as `--stack` does.
+  if (occupied.has(Stack.of(scope))) throw new ConfigError('A stack holds one Pressrun, with any number of jobs.');
+  occupied.add(Stack.of(scope));
+
+  const settings = parseSettings(settingsSchema, props);
+  const cargo = planCargo(settings);
+  const needs = needsOf(cargo.manifest, process.env);
+  checkRoutes(needs, props);
+
+  const storage = new Storage(scope, 'Storage');
+  const network = needs.database || props.network ? new Network(scope, 'Network', props.network) : undefined;
+  const database = needs.database && network ? new Database(scope, 'Database', network, props.database) : undefined;
+
+  const functions = withAssets(
+    scope,
+    cargo,
+    (code) =>
+      new Functions(scope, 'Functions', {
+        code,
+        needs,
+        storage,
+        network,
+        executorsInVpc: props.network?.executors ?? false,
+        executorMemoryMb: settings.executorMemoryMb,
+      }),
+  );
+  const { check, partition, execute, reduce, finish, admin } = functions;
+  for (const client of [check, partition, reduce, finish, admin]) database?.connect(client);
+  grantStorage(functions, storage);
+  grantJobs(functions, needs);
+  grantModels(functions, needs, settings);
+
+  const hook = network && new DeployHook(scope, 'DeployHook', admin);
+  if (network) hook?.node.addDependency(network, network.vpc, ...(database ? [database] : []));
+  const machine = new Machine(scope, 'Machine', functions);
+  const { stateMachine } = machine;
+  const schedule =
+    settings.schedule === 'off' ? undefined : new Schedule(scope, 'Schedule', settings.schedule, stateMachine);
+  schedule?.node.addDependency(machine, ...(hook ? [hook] : []));
+  if (schedule) warnOfOneOffJobs(scope, needs);
+
+  const alarms = new Alarms(scope, 'Alarms', { stateMachine, schedule, email: settings.alarmEmail });
+  createDashboard(scope, { alarms: alarms.all, stateMachine, functions, cluster: database?.cluster });
+
+  const outputs: StackOutputs & Record<string, string> = {
+    PressrunStateMachine: stateMachine.stateMachineArn,
+    PressrunAdminFunction: admin.functionArn,
+    PressrunExchangeStore: storage.work.s3UrlForObject(EXCHANGE_FOLDER),
+    PressrunHistoryStore: storage.history.s3UrlForObject(),
+    PressrunAlarmTopic: alarms.topic.topicArn,
+  };
+  for (const [key, value] of Object.entries(outputs)) new CfnOutput(scope, key, { key, value });
+
+  return {
+    stateMachine,
+    executor: execute,
+    alarmTopic: alarms.topic,
+    cluster: database?.cluster,
+    metric: (name: MetricName, options?: MetricOptions) => metric(scope, name, options),
+  };
+}
+
+function warnOfOneOffJobs(scope: Construct, { fileJobs }: Needs): void {
+  for (const { name } of fileJobs.filter(({ dest }) => dest?.mode === 'errorifexists')) {
+    Annotations.of(scope).addWarningV2(
+      'pressrun:scheduledOnce',
+      `Job "${name}" will fail every scheduled run after its first. Give it mode: overwrite, or turn the schedule off.`,
+    );
+  }
+}

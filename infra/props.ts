@@ -1,0 +1,48 @@
+import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+
+/** A VPC of your own. pressrun adds no gateway, route or endpoint to it. */
+export interface NetworkProps {
+  vpc: IVpc;
+  /** Private subnets for the functions, and for Aurora unless `database` is given. Default: the VPC's private ones. */
+  subnets?: SubnetSelection;
+  /** Says that subnets without NAT have a VPC endpoint for each AWS service that the jobs use. */
+  hasEndpoints?: boolean;
+  /** Puts the executors in these subnets too, for model servers with private addresses. Default: false. */
+  executors?: boolean;
+}
+
+/** A Postgres server of your own, in `network`. */
+export interface DatabaseProps {
+  /** JSON as RDS writes it: `username`, `password`, and perhaps `host`, `port` and `dbname`. */
+  secret: ISecret;
+  /** The server's security group, which gets one rule that lets the functions in. */
+  securityGroup: ISecurityGroup;
+  /** Default: the secret's `host`. */
+  host?: string;
+  /** Default: 5432, whatever the secret says, as the rule needs it before the secret can be read. */
+  port?: number;
+  /** Default: the secret's `dbname`. */
+  name?: string;
+}
+
+export interface PressrunProps {
+  /** The configuration file. Default: `pressrun.yaml` in the working folder, or else the one job `news`. */
+  config?: string;
+  /** A `rate(…)` or `cron(…)` expression of EventBridge Scheduler, or `off`. Default: `rate(1 hour)`. */
+  schedule?: string;
+  /** Executors at once, where neither the job nor the execution input says. Default: 8. */
+  concurrency?: number;
+  /** Default: 1769, which buys one vCPU. An executor uses no second one. */
+  executorMemoryMb?: number;
+  /** An address to subscribe to the alarms. */
+  alarmEmail?: string;
+  /** Default: a VPC without NAT if a job has a table, and otherwise none. */
+  network?: NetworkProps;
+  /** Default: an Aurora Serverless v2 cluster if a job has a table, and otherwise none. */
+  database?: DatabaseProps;
+  /** The `s3://` prefix of an MLflow registry's files, if the registry does not serve them itself. */
+  mlflowArtifacts?: string;
+  /** The name or ARN of a secret with the registry's credentials: JSON with `token`, or `username` and `password`. */
+  mlflowSecret?: string;
+}
