@@ -19,21 +19,16 @@ export function digester(job: TableJob): (values: Row) => string {
   const occurrences = new Map<string, number>();
   const hash = (text: string) => createHash('sha256').update(text).digest().toString('hex', 0, 16);
   return (values) => {
-    const parts = columns.map((name) => String(values[name] ?? ''));
-    const identity = hash(
-      parts
-        .map((part) =>
-          part
-            .normalize()
-            .replace(/\s{2,}|[^\S ]/g, ' ')
-            .trim(),
-        )
-        .join('\0'),
-    );
+    const identity = hash(columns.map((name) => essence(String(values[name] ?? ''))).join('\0'));
     const earlier = occurrences.get(identity) ?? 0;
     occurrences.set(identity, earlier + 1);
     return earlier === 0 ? identity : hash(`${identity}\0${earlier}`);
   };
+}
+
+function essence(text: string): string {
+  const spaced = text.replace(/\s{2,}|[^\S ]/g, ' ');
+  return spaced.trim().normalize();
 }
 
 /** Gathers articles into requests, leaving out one whose digest its page already has. A huge one travels alone. */
