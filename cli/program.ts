@@ -5,6 +5,8 @@ import { importCommand } from './commands/import.ts';
 import { refreshCommand } from './commands/refresh.ts';
 import { retryCommand } from './commands/retry.ts';
 import { runCommand } from './commands/run.ts';
+import { runsCommand } from './commands/runs.ts';
+import { searchCommand } from './commands/search.ts';
 import { serveCommand } from './commands/serve.ts';
 import { statusCommand } from './commands/status.ts';
 
@@ -13,6 +15,8 @@ const subcommands: Command[] = [
   importCommand,
   exportCommand,
   statusCommand,
+  runsCommand,
+  searchCommand,
   retryCommand,
   refreshCommand,
   serveCommand,

@@ -10,7 +10,7 @@ type Options = SiteOptions & ImportOptions & { job?: string; json?: boolean };
 
 export const importCommand = command(
   'import',
-  'Add articles from files to the table. Those already imported are left out.',
+  'Add articles from files to the table, each only once',
   'pressrun import articles.jsonl',
   'pressrun import "archive/*.csv.gz" --date-order dmy --column content=story_text',
 )

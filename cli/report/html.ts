@@ -1,0 +1,61 @@
+import { formatNumber, printable } from '../output.ts';
+
+/** Markup that is safe to put in a page as it is. */
+export interface Html {
+  markup: string;
+}
+
+/** What a template takes. A string is always text, and `false` and `undefined` are nothing. */
+export type Content = Html | string | number | false | undefined | Content[];
+
+/** A template of markup in which every interpolated string is escaped, in an element or in a quoted attribute. */
+export function html(template: TemplateStringsArray, ...values: Content[]): Html {
+  const parts = template.map((part, index) => part.replace(/\n\s+/g, '\n') + render(values[index]));
+  return { markup: parts.join('') };
+}
+
+function render(content: Content): string {
+  if (content === false || content === undefined) return '';
+  if (Array.isArray(content)) return content.map(render).join('');
+  if (typeof content === 'object') return content.markup;
+  if (typeof content === 'number') return String(Math.round(content * 1000) / 1000);
+  return printable(content).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+export function card(title: string, body: Content, size: 'half' | 'wide' = 'half'): Html {
+  return html`<section class="card ${size}"><h2 dir="auto">${title}</h2>${body}</section>`;
+}
+
+/** A table, in which numbers align right under their headings. */
+export function table(headings: string[], rows: Content[][]): Html {
+  const align = (column: number) => (typeof rows[0]?.[column] === 'number' ? 'number' : 'text');
+  const cell = (content: Content, column: number) =>
+    html`<td class="${align(column)}" data-label="${headings[column]}">${typeof content === 'number' ? formatNumber(content) : content}</td>`;
+  const isProse = rows[0]?.some((content) => typeof content !== 'number');
+  return html`<div class="scroll"><table class="${isProse ? 'prose' : 'figures'}">
+    <thead><tr>${headings.map((heading, column) => html`<th class="${align(column)}">${heading}</th>`)}</tr></thead>
+    <tbody>${rows.map((row) => html`<tr>${row.map(cell)}</tr>`)}</tbody>
+  </table></div>`;
+}
+
+export interface Bar {
+  label: Content;
+  value: number;
+  /** The value in words. */
+  shown: string;
+  /** A class that gives it its colour. */
+  tone?: string;
+}
+
+/** Labelled bars, each with its share of `total`. */
+export function barChart(bars: Bar[], total = bars.reduce((sum, { value }) => sum + value, 0)): Html {
+  const longest = Math.max(...bars.map(({ value }) => value));
+  const percent = (value: number, of: number) => (of > 0 ? (value / of) * 100 : 0);
+  const row = ({ label, value, shown, tone }: Bar) => {
+    const share = percent(value, total);
+    return html`<span class="label" dir="auto">${label}</span>
+      <span class="track"><i class="${tone}" style="width:${percent(value, longest)}%"></i></span>
+      <b>${shown}</b><span class="share">${share > 0 && share < 0.5 ? '<1' : Math.round(share)}%</span>`;
+  };
+  return html`<div class="bars">${bars.map(row)}</div>`;
+}

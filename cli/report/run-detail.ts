@@ -1,0 +1,66 @@
+import { InputError } from '../../functions/errors.ts';
+import type { History } from '../../functions/history/history.ts';
+import type { BatchReport, RunRecord, WaveRecord } from '../../functions/history/records.ts';
+import { sumTallies } from '../../functions/history/tally.ts';
+import { estimateCost } from '../cost.ts';
+
+export type RunDetail = ReturnType<typeof describeRun>;
+
+/** The stages of a run in order, by the names of their states. */
+export const STAGES = [
+  { stage: 'check', name: 'Check', does: 'finding the work' },
+  { stage: 'partition', name: 'Partition', does: 'reading rows into batches' },
+  { stage: 'map', name: 'Map', does: 'running the steps' },
+  { stage: 'reduce', name: 'Reduce', does: 'writing the results' },
+] as const;
+
+/** The run with this id, or the newest for `last`. */
+export async function findRun(history: History, wanted: string): Promise<RunDetail> {
+  const ids = await history.runIds();
+  const id = wanted === 'last' ? ids[0] : ids.find((known) => known === wanted);
+  const run = id === undefined ? undefined : await history.run(id);
+  if (run) return describeRun(run, await history.waves(run.runId));
+  if (ids.length === 0) throw new InputError('There has been no run yet. `pressrun run` starts one.');
+  throw new InputError(`There is no run "${wanted.slice(0, 100)}". \`pressrun runs\` lists them.`);
+}
+
+/** A run with all that follows from its waves. One that has not ended is described as of its last wave. */
+export function describeRun(run: RunRecord, waves: WaveRecord[]) {
+  const batches = waves.flatMap(({ wave, batches }) => batches.map((batch) => ({ ...batch, wave })));
+  const { check, partition, map, reduce } = run.stages;
+  const controlSeconds = (check + partition + reduce) / 1000;
+  const executorSeconds = batches.reduce((sum, { work }) => sum + (work ? work.endedAt - work.startedAt : 0), 0) / 1000;
+  return {
+    run,
+    waves,
+    batches,
+    tally: run.status === 'running' ? sumTallies(waves.map(({ tally }) => tally)) : run,
+    seconds: run.status === 'running' ? controlSeconds + map / 1000 : run.seconds,
+    error: run.status === 'running' ? undefined : run.error,
+    executors: new Set(batches.flatMap(({ work }) => work?.executor ?? [])).size,
+    executorSeconds,
+    retries: batches.filter(({ retry }) => retry).length,
+    cost: estimateCost({ executorSeconds, controlSeconds, batches: batches.length, waves: waves.length }),
+  };
+}
+
+/** One wave as a line of a table: its number, batches, rows, processed, skipped and failed rows, and retries. */
+export function waveFigures({ wave, batches, tally }: WaveRecord): number[] {
+  const sum = (count: (batch: BatchReport) => number) => batches.reduce((total, batch) => total + count(batch), 0);
+  const [rows, retries] = [sum((batch) => batch.rows), sum((batch) => Number(batch.retry))];
+  return [wave, batches.length, rows, tally.processed, tally.skipped, tally.failed, retries];
+}
+
+export const WAVE_HEADINGS = ['Wave', 'Batches', 'Rows', 'Processed', 'Skipped', 'Failed', 'Retries'];
+
+/** What a run would cost on AWS, by service. */
+export function costLines({ cost }: RunDetail): [string, number][] {
+  return [
+    ['Lambda', cost.lambda],
+    ['Step Functions', cost.stepFunctions],
+    ['S3', cost.s3],
+  ];
+}
+
+/** `2026-03-01 09:15:00 UTC`. */
+export const formatTime = (iso: string) => `${iso.slice(0, 19).replace('T', ' ')} UTC`;
