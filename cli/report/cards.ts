@@ -1,6 +1,7 @@
 import { formatDollars } from '../cost.ts';
 import { counted, excerpt, formatDuration, formatNumber } from '../output.ts';
-import { barChart, type Content, card, html, table } from './html.ts';
+import { barChart, ringChart } from './charts.ts';
+import { type Content, card, html, table } from './html.ts';
 import { costLines, type RunDetail, STAGES, WAVE_HEADINGS, waveFigures } from './run-detail.ts';
 
 const MAX_BARS = 12;
@@ -26,7 +27,8 @@ function countsCard(title: string, counts: Record<string, number>): Content {
     return { label: excerpt(label, 60), value, shown: formatNumber(value), tone: SENTIMENTS[rank(label)] };
   });
   const total = sorted.reduce((sum, [, count]) => sum + count, 0);
-  return bars.length > 0 && card(title, [barChart(bars, total), andMore(sorted.length - MAX_BARS)]);
+  const ring = bars.every(({ tone }) => tone) && ringChart(bars);
+  return bars.length > 0 && card(title, [ring, barChart(bars, total), andMore(sorted.length - MAX_BARS)]);
 }
 
 export function stagesCard({ run }: RunDetail): Content {

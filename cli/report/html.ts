@@ -37,25 +37,3 @@ export function table(headings: string[], rows: Content[][]): Html {
     <tbody>${rows.map((row) => html`<tr>${row.map(cell)}</tr>`)}</tbody>
   </table></div>`;
 }
-
-export interface Bar {
-  label: Content;
-  value: number;
-  /** The value in words. */
-  shown: string;
-  /** A class that gives it its colour. */
-  tone?: string;
-}
-
-/** Labelled bars, each with its share of `total`. */
-export function barChart(bars: Bar[], total = bars.reduce((sum, { value }) => sum + value, 0)): Html {
-  const longest = Math.max(...bars.map(({ value }) => value));
-  const percent = (value: number, of: number) => (of > 0 ? (value / of) * 100 : 0);
-  const row = ({ label, value, shown, tone }: Bar) => {
-    const share = percent(value, total);
-    return html`<span class="label" dir="auto">${label}</span>
-      <span class="track"><i class="${tone}" style="width:${percent(value, longest)}%"></i></span>
-      <b>${shown}</b><span class="share">${share > 0 && share < 0.5 ? '<1' : Math.round(share)}%</span>`;
-  };
-  return html`<div class="bars">${bars.map(row)}</div>`;
-}

@@ -29,7 +29,7 @@ export function reportPage(detail: RunDetail): string {
       ${run.warnings.map((warning) => html`<p class="banner partial"><b>Warning</b> ${warning}</p>`)}
       ${headlineFigures(detail)}
       <div class="cards">
-        ${[timelineCard, resultCards, troubleCards, stagesCard, costCard, examplesCard, wavesCard].map((cards) => cards(detail))}
+        ${[timelineCard, troubleCards, resultCards, stagesCard, costCard, examplesCard, wavesCard].map((cards) => cards(detail))}
       </div>
     </main></body>
     </html>\n`.markup;

@@ -2,13 +2,13 @@
 export const STYLE = `
 :root {
   color-scheme: light dark;
-  --page: #f5f4f0; --card: #fff; --ink: #1b1f27; --soft: #636a76; --rule: #e4e2dc; --track: #f1f0ec;
+  --page: #f5f4f0; --card: #fff; --ink: #1b1f27; --soft: #636a76; --rule: #e4e2dc;
   --blue: #2f5fd0; --pale: #8fb0f0; --green: #1b7f56; --amber: #a86200; --red: #c4372f; --grey: #8c93a0;
   --tone: var(--blue);
 }
 @media (prefers-color-scheme: dark) {
   :root {
-    --page: #121419; --card: #1b1e25; --ink: #e9eaee; --soft: #9aa1ae; --rule: #2d313b; --track: #252932;
+    --page: #121419; --card: #1b1e25; --ink: #e9eaee; --soft: #9aa1ae; --rule: #2d313b;
     --blue: #6b96f5; --pale: #3c5ba5; --green: #4cc392; --amber: #eeab45; --red: #f27a70; --grey: #7b8290;
     --tone: var(--blue);
   }
@@ -51,8 +51,9 @@ h2 { font-size: 15px; font-weight: 600; margin-bottom: 14px }
 .bars b, .share, .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums }
 .bars b { font-weight: 600 }
 .share, small { font-size: 12px }
-.track { height: 12px; border-radius: 3px; background: var(--track); overflow: hidden }
-.track i { display: block; height: 100%; border-radius: 3px; background: var(--tone) }
+.track i { display: block; height: 14px; min-width: 2px; border-radius: 3px; background: var(--tone) }
+.ring { display: block; height: 132px; margin: 0 auto 12px; rotate: -90deg }
+.ring circle { fill: none; stroke: var(--tone); stroke-width: 6 }
 
 .timeline { display: grid; grid-template-columns: auto 1fr; gap: 6px 10px; font-size: 12px }
 h3 { grid-column: 1 / -1; display: flex; flex-wrap: wrap; justify-content: space-between; font: inherit }
@@ -72,6 +73,7 @@ path { fill: var(--blue); fill-opacity: 0.14; stroke: var(--blue); stroke-width:
 .scroll { max-height: 440px; overflow: auto }
 table { width: 100%; border-collapse: collapse }
 th { position: sticky; top: 0; background: var(--card); font-size: 12px; font-weight: 500; white-space: nowrap }
+th::first-letter { text-transform: uppercase }
 th, td { padding: 7px 16px 7px 0; vertical-align: baseline }
 th:last-child, td:last-child { padding-right: 0 }
 td { border-top: 1px solid var(--rule) }
@@ -82,6 +84,8 @@ td { border-top: 1px solid var(--rule) }
   main { padding: 20px 12px }
   .headline { grid-template-columns: repeat(2, 1fr) }
   .card { padding: 16px 14px }
+  .figures { font-size: 12px }
+  th, td { padding-right: 8px }
   .bars small, .prose thead { display: none }
   .roomy rect { rx: 1px; stroke-width: 0.5 }
   .prose, .prose tbody, .prose tr { display: block }
