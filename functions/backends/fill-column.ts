@@ -32,7 +32,7 @@ export function fillColumn<Value>({ step, column, text, backends, cells }: Filli
   }
 
   function leaveEmpty(item: Item, misses: Miss[], batch: BatchContext): Item {
-    const reason = `No ${step} from ${explain(misses)}`;
+    const reason = `No ${column} from ${explain(misses)}`;
     if (misses.length === 0) batch.setBack(item, 'skipped', 'no text');
     else if (misses.some(({ kind }) => kind === 'rejected')) batch.setBack(item, 'failed', reason);
     else if (misses.every(({ error }) => error instanceof ConfigError)) throw new ConfigError(reason);

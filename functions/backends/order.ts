@@ -7,7 +7,7 @@ import { ConfigError } from '../errors.ts';
 export const IN_PROCESS = 'in-process';
 
 export const backendsSchema = z
-  .array(z.union([z.literal(IN_PROCESS), endpointSchema]))
+  .array(z.union([z.literal(IN_PROCESS, 'must be in-process, or an endpoint such as { url: URL }'), endpointSchema]))
   .min(1)
   .optional()
   .describe('Where to compute the values, in the order to try: in-process, or an endpoint');

@@ -6,17 +6,13 @@ import type { EndpointOptions } from './options.ts';
 import { redact } from './redact.ts';
 import { predictionsIn } from './reply.ts';
 import { withRetries } from './retry.ts';
+import { type Purpose, timeoutsOf } from './timeouts.ts';
 import { openTransport, type Reply } from './transports/transport.ts';
 
-const TIMEOUT_SECONDS = { probe: 4, rows: 15 };
-/** SageMaker holds a request while a serverless endpoint starts, and itself gives up on the model after 60 s. */
-const SAGEMAKER_TIMEOUT_SECONDS = 65;
-/** How long `Retry-After` may hold up one request. Beyond that, the endpoint rests and the next backend works. */
-const PATIENCE_SECONDS = 5;
 const MAX_MESSAGE_LENGTH = 280;
 
 export interface Asking<Value> {
-  purpose: keyof typeof TIMEOUT_SECONDS;
+  purpose: Purpose;
   signal: AbortSignal;
   /** Checks one prediction, and throws an `EndpointError` for a bad one. */
   read(prediction: unknown): Value;
@@ -28,17 +24,22 @@ export type Client = <Value>(texts: string[], asking: Asking<Value>) => Promise<
 export async function openClient(endpoint: EndpointOptions, output: Output): Promise<Client> {
   const dialect = dialectOf(endpoint, output);
   const transport = await openTransport(endpoint);
-  const timeoutSeconds = endpoint.timeoutSeconds ?? (endpoint.sagemaker ? SAGEMAKER_TIMEOUT_SECONDS : undefined);
-  const patienceMs = 1000 * Math.max(PATIENCE_SECONDS, timeoutSeconds ?? 0);
+  const { patienceMs, secondsFor, record } = timeoutsOf(endpoint);
   let answered = 0;
 
-  async function post(body: string, signal: AbortSignal, seconds: number): Promise<Reply> {
+  async function post(texts: string[], purpose: Purpose, signal: AbortSignal): Promise<Reply> {
+    const body = JSON.stringify(dialect.request(texts, { output, column: endpoint.column }));
+    const seconds = secondsFor(purpose, texts.length);
+    const started = performance.now();
     const timeout = AbortSignal.timeout(Math.ceil(seconds * 1000));
     try {
-      return await transport.post(body, AbortSignal.any([signal, timeout]));
+      const reply = await transport.post(body, AbortSignal.any([signal, timeout]));
+      if (reply.status === 200) record(purpose, texts.length, (performance.now() - started) / 1000);
+      return reply;
     } catch (error) {
       signal.throwIfAborted();
       if (!timeout.aborted) throw error;
+      record(purpose, texts.length, seconds);
       throw new EndpointError('silent', `no reply within ${seconds} s; timeoutSeconds allows more`);
     }
   }
@@ -51,9 +52,7 @@ export async function openClient(endpoint: EndpointOptions, output: Output): Pro
   }
 
   return async (texts, { purpose, signal, read }) => {
-    const body = JSON.stringify(dialect.request(texts, { output, column: endpoint.column }));
-    const request = async () =>
-      predictionsIn(await post(body, signal, timeoutSeconds ?? TIMEOUT_SECONDS[purpose]), dialect, texts.length);
+    const request = async () => predictionsIn(await post(texts, purpose, signal), dialect, texts.length);
     try {
       const predictions = await withRetries(request, { signal, patienceMs, answered: () => answered });
       answered += 1;

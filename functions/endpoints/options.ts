@@ -43,7 +43,7 @@ export const endpointSchema = z.strictObject({
     .min(0.01)
     .max(900)
     .optional()
-    .describe('How long to wait for a reply (default: 4 for a probe and 15 for rows; 65 on SageMaker)'),
+    .describe('How long to wait for a reply (default: from 4 to 15, by the pace of earlier replies; 65 on SageMaker)'),
 });
 
 export type EndpointOptions = z.infer<typeof endpointSchema>;

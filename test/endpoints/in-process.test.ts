@@ -31,7 +31,7 @@ describe('the in-process backend', () => {
     const step = await modelStep('classify', { model: modelFailingOn('^bad$') });
     expect(await step(['a', 'bad'], ['b'])).toMatchObject({
       values: ['x', null, 'x'],
-      setbacks: [{ text: 'bad', kind: 'failed', reason: 'No classify from in-process (No.)' }],
+      setbacks: [{ text: 'bad', kind: 'failed', reason: 'No label from in-process (No.)' }],
     });
     await step(['c']);
     expect(loads).toHaveBeenCalledOnce();

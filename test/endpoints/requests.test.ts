@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { dialectNameSchema, dialectOf } from '../../functions/endpoints/dialects/registry.ts';
 import { pack } from '../../functions/endpoints/pack.ts';
+import { timeoutsOf } from '../../functions/endpoints/timeouts.ts';
 import { TEXT_LIMIT } from '../../functions/inference/text-limit.ts';
 import { predicts, reply, startServer } from '../support/model-server.ts';
 import { seeded } from '../support/properties.ts';
@@ -86,6 +87,16 @@ describe('requests', () => {
     expect((await (await stepAt(server))(['a'])).values).toEqual(['neutral']);
     const [refused, retried] = server.rowRequests();
     expect(retried.at - refused.at).toBeGreaterThanOrEqual(1000);
+  });
+
+  it('get less time once the endpoint has shown that it is quick, and more again after a time-out', () => {
+    const { secondsFor, record } = timeoutsOf({ url: 'http://127.0.0.1' });
+    record('probe', 1, 0.01);
+    expect(secondsFor('rows', 16)).toBe(15);
+    record('rows', 16, 0.1);
+    expect(secondsFor('rows', 16)).toBe(4);
+    record('rows', 16, 4);
+    expect([secondsFor('rows', 16), secondsFor('probe', 1)]).toEqual([15, 4]);
   });
 
   it('stop when the batch is out of time, which is not held against the endpoint', async () => {
