@@ -10,6 +10,10 @@ export const encoderFactsSchema = z.object({
   dimension: z.int(),
   layers: z.int(),
   maxTokens: z.int(),
+  /** Whether a text is lower-cased before the tokenizer, which may do so itself, sees it. */
+  lowercase: z.boolean(),
+  /** Of the other two files. */
+  sha256: z.object({ graph: z.string(), tokenizer: z.string() }),
 });
 
 export type EncoderFacts = z.infer<typeof encoderFactsSchema>;

@@ -36,8 +36,8 @@ async function openSession(path: string) {
   const session = await InferenceSession.create(path, {
     intraOpNumThreads: 1,
     interOpNumThreads: 1,
-    // Higher levels swap in fused operators that are slower than the ones the graph was written with.
-    graphOptimizationLevel: 'basic',
+    // The graph is written in its final form, and the optimiser would swap in fused operators that are slower.
+    graphOptimizationLevel: 'disabled',
     logSeverityLevel: 4,
   });
   return (ids: Int32Array) => session.run({ ids: new Tensor(ids, [1, ids.length]) });
@@ -51,20 +51,20 @@ function floatsOf(tensor: Tensor | undefined): Float32Array {
 /** Loads a folder made by `compileEncoder`. The encoder runs on one thread. */
 export async function loadEncoder(folder: string): Promise<Encoder> {
   const readJson = async (path: string) => JSON.parse(await readFile(path, 'utf8'));
-  const { id, dimension, layers, maxTokens } = await loadFile(join(folder, ENCODER_FILES.facts), async (path) =>
+  const facts = await loadFile(join(folder, ENCODER_FILES.facts), async (path) =>
     encoderFactsSchema.parse(await readJson(path)),
   );
   const tokenize = await loadFile(join(folder, ENCODER_FILES.tokenizer), async (path) =>
-    createTokenizer(await readJson(path), maxTokens),
+    createTokenizer(await readJson(path), facts),
   );
   const run = await loadFile(join(folder, ENCODER_FILES.graph), openSession);
 
   async function encode(text: string): Promise<Encoding> {
     const ids = tokenize(text);
     const outputs = await run(ids);
-    const hidden = Array.from({ length: layers + 1 }, (_, layer) => floatsOf(outputs[`hidden${layer}`]));
+    const hidden = Array.from({ length: facts.layers + 1 }, (_, layer) => floatsOf(outputs[`hidden${layer}`]));
     return { embedding: floatsOf(outputs.embedding), ids, hidden };
   }
 
-  return { id, dimension, encode };
+  return { id: facts.id, dimension: facts.dimension, encode };
 }

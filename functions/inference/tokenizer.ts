@@ -1,11 +1,34 @@
-import { Tokenizer } from '@huggingface/tokenizers';
+import type { EncoderFacts } from './encoder-folder.ts';
 import { TEXT_LIMIT } from './text-limit.ts';
+import { wordPieceSchema, wordPieceTokenizer } from './word-piece.ts';
 
-/** Turns a text into at most `maxTokens` ids, the first and last being the model's markers. */
-export function createTokenizer(definition: object, maxTokens: number): (text: string) => Int32Array {
+/** More than prose needs, so that one pass nearly always yields enough tokens. */
+const CHARACTERS_PER_TOKEN = 8;
+/** A cut changes the tokens of the word that it falls in, so it must lie this far beyond the last one kept. */
+const SPARE_TOKENS = 100;
+
+/** Any other `tokenizer.json`. The library tokenises all that it is given, so it is given a little at first. */
+async function libraryTokenizer(definition: object, maxTokens: number) {
+  const { Tokenizer } = await import('@huggingface/tokenizers');
   const tokenizer = new Tokenizer(definition, {});
+  return (text: string): number[] => {
+    for (let size = maxTokens * CHARACTERS_PER_TOKEN; ; size *= 2) {
+      const { ids } = tokenizer.encode(text.slice(0, size).toWellFormed());
+      if (size < text.length && ids.length < maxTokens + SPARE_TOKENS) continue;
+      return ids.length > maxTokens ? [...ids.slice(0, maxTokens - 1), ...ids.slice(-1)] : ids;
+    }
+  };
+}
+
+/** From the contents of a `tokenizer.json`, makes the function that gives a text's ids as sentence-transformers does. */
+export async function createTokenizer(
+  definition: object,
+  { maxTokens, lowercase }: Pick<EncoderFacts, 'maxTokens' | 'lowercase'>,
+): Promise<(text: string) => Int32Array> {
+  const { data } = wordPieceSchema.safeParse(definition);
+  const idsOf = data ? wordPieceTokenizer(data, maxTokens) : await libraryTokenizer(definition, maxTokens);
   return (text) => {
-    const { ids } = tokenizer.encode(text.slice(0, Math.min(TEXT_LIMIT, maxTokens * 10)));
-    return Int32Array.from(ids.length > maxTokens ? [...ids.slice(0, maxTokens - 1), ...ids.slice(-1)] : ids);
+    const start = text.slice(0, TEXT_LIMIT);
+    return Int32Array.from(idsOf(lowercase ? start.toLowerCase() : start));
   };
 }

@@ -1,55 +1,82 @@
+import { FAMILIES } from './families.ts';
+import type { Model } from './model.ts';
 import { OnnxGraph } from './onnx-graph.ts';
-import type { Weights } from './safetensors.ts';
+import { distanceTable, positionTable } from './positions.ts';
+import { fp32, int8, type Operation } from './precisions.ts';
+import { parseSafetensors } from './safetensors.ts';
+import type { Precision } from './source.ts';
 
-/** Writes all-MiniLM-L6-v2 as an ONNX graph. */
-export function bertGraph(weights: Weights, precision: 'int8' | 'fp32'): Uint8Array {
-  const [width, inner, graph] = [384, 1536, new OnnxGraph()];
-  const constant = (name: string, shape: number[]) => graph.constant(weights(name, shape), shape);
-  const norm = (name: string, value: string) =>
-    graph.node('LayerNormalization', [value, constant(`${name}.weight`, [width]), constant(`${name}.bias`, [width])], {
-      epsilon: { float: 1e-12 },
-    });
+const ACTIVATIONS = {
+  gelu: 'Gelu',
+  gelu_new: 'com.microsoft.FastGelu',
+  gelu_pytorch_tanh: 'com.microsoft.FastGelu',
+  relu: 'Relu',
+};
 
-  function linear(name: string, value: string, inputs: number, outputs: number): string {
-    const matrix = weights(`${name}.weight`, [outputs, inputs]);
-    const bias = constant(`${name}.bias`, [outputs]);
-    const scales = Float32Array.from({ length: outputs }, (_, row) =>
-      precision === 'fp32' ? 1 : Math.max(...matrix.subarray(row * inputs, (row + 1) * inputs).map(Math.abs)) / 63 || 1,
-    );
-    const transposed = matrix.map(
-      (_, at) => (matrix[(at % outputs) * inputs + Math.floor(at / outputs)] ?? 0) / (scales[at % outputs] ?? 1),
-    );
-    if (precision === 'fp32') {
-      return graph.node('Add', [graph.node('MatMul', [value, graph.constant(transposed, [inputs, outputs])]), bias]);
-    }
-    const rounded = graph.constant(new Int8Array(transposed.map(Math.round)), [inputs, outputs]);
-    return graph.node('com.microsoft.DynamicQuantizeMatMul', [value, rounded, graph.constant(scales), '', bias]);
-  }
-
+/**
+ * Writes a model as an ONNX graph for one text, which therefore needs no padding and no mask. Its input is `ids`, and
+ * its outputs are `embedding` and the token states from `hidden0`, before the first layer, to after the last.
+ */
+export function bertGraph(model: Model, precision: Precision): Uint8Array {
+  const { type, vocabulary, width, innerWidth, layers, attentionHeads, activation, epsilon } = model.architecture;
+  const family = FAMILIES[type];
+  const weights = parseSafetensors(model.weights.read(), family.prefix, model.origin);
+  const graph = new OnnxGraph();
+  const arithmetic = { fp32, int8 }[precision](graph);
   const ids = graph.input('ids', [1, 'tokens']);
-  const words = graph.node('Gather', [constant('embeddings.word_embeddings.weight', [30522, width]), ids]);
-  const type = weights('embeddings.token_type_embeddings.weight', [2, width]);
-  const table = weights('embeddings.position_embeddings.weight', [512, width]).map(
-    (value, at) => value + (type[at % width] ?? 0),
-  );
   const count = graph.node('Shape', [ids], { start: 1 });
-  const positions = graph.node('Slice', [graph.constant(table, [512, width]), graph.integers(0), count]);
-  let state = norm('embeddings.LayerNorm', graph.node('Add', [words, positions]));
-  graph.output('hidden0', state);
-  for (let layer = 0; layer < 6; layer++) {
-    const name = `encoder.layer.${layer}`;
-    const parts = ['query', 'key', 'value'].map((part) =>
-      linear(`${name}.attention.self.${part}`, state, width, width),
-    );
-    const attended = graph.node('com.microsoft.MultiHeadAttention', parts, { num_heads: 12 });
-    const mixed = linear(`${name}.attention.output.dense`, attended, width, width);
-    state = norm(`${name}.attention.output.LayerNorm`, graph.node('Add', [mixed, state]));
-    const raised = graph.node('Gelu', [linear(`${name}.intermediate.dense`, state, width, inner)]);
-    const lowered = linear(`${name}.output.dense`, raised, inner, width);
-    state = norm(`${name}.output.LayerNorm`, graph.node('Add', [lowered, state]));
-    graph.output(`hidden${layer + 1}`, state);
+
+  const cutToText = (table: string, axis: number) =>
+    graph.node('Slice', [table, graph.integers(0), count, graph.integers(axis)]);
+  const linear = (name: string, inputs: number, outputs: number) =>
+    arithmetic.linear(weights(`${name}.weight`, [outputs, inputs]), weights(`${name}.bias`, [outputs]));
+
+  /** Two nodes, which together take a fifth of the time of the fused SkipLayerNormalization. */
+  function addAndNormalize(name: string, ...terms: [string, string]): string {
+    const affine = ['weight', 'bias'].map((part) => graph.constant(weights(`${name}.${part}`, [width])));
+    return graph.node('LayerNormalization', [graph.node('Add', terms), ...affine], { epsilon: { float: epsilon } });
   }
-  const mean = graph.node('ReduceMean', [state, graph.integers(1)], { keepdims: 0 });
-  graph.output('embedding', graph.node('LpNormalization', [mean]));
+
+  function embed(): string {
+    const lookUp = arithmetic.lookUp(weights('embeddings.word_embeddings.weight', [vocabulary, width]), width);
+    const positions = graph.constant(positionTable(model, weights), [model.maxTokens, width]);
+    return addAndNormalize('embeddings.LayerNorm', lookUp(ids), cutToText(positions, 0));
+  }
+
+  function distanceBias(): string {
+    const table = graph.constant(distanceTable(model, weights), [1, attentionHeads, model.maxTokens, model.maxTokens]);
+    return cutToText(cutToText(table, 2), 3);
+  }
+  // The bias is attention's sixth input.
+  const biasInputs = family.distanceBias ? ['', '', distanceBias()] : [];
+
+  function attend(layer: string, state: string): string {
+    const { query, key, value, mix, attentionNorm } = family.parts;
+    const inputs = [query, key, value].map((part) => linear(`${layer}.${part}`, width, width)(state));
+    const heads = { num_heads: attentionHeads };
+    const attended = graph.node('com.microsoft.MultiHeadAttention', [...inputs, ...biasInputs], heads);
+    return addAndNormalize(`${layer}.${attentionNorm}`, linear(`${layer}.${mix}`, width, width)(attended), state);
+  }
+
+  function feedForward(layer: string, state: string): string {
+    const up = linear(`${layer}.${family.parts.up}`, width, innerWidth);
+    const down = linear(`${layer}.${family.parts.down}`, innerWidth, width);
+    const network: Operation = (value) => down(graph.node(ACTIVATIONS[activation], [up(value)]));
+    return addAndNormalize(`${layer}.${family.parts.outputNorm}`, arithmetic.eachToken(network)(state), state);
+  }
+
+  function pool(state: string): string {
+    if (model.pooling === 'cls') return graph.node('Gather', [state, graph.integers(0)], { axis: 1 });
+    return graph.node(model.pooling === 'max' ? 'ReduceMax' : 'ReduceMean', [state, graph.integers(1)]);
+  }
+
+  let state = embed();
+  graph.output('hidden0', state);
+  for (let index = 0; index < layers; index++) {
+    const layer = `${family.layer}.${index}`;
+    state = feedForward(layer, attend(layer, state));
+    graph.output(`hidden${index + 1}`, state);
+  }
+  graph.output('embedding', model.normalize ? graph.node('LpNormalization', [pool(state)]) : pool(state));
   return graph.encode();
 }

@@ -1,48 +1,64 @@
-import { createHash } from 'node:crypto';
-import {
-  copyFileSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
-import { dirname, join } from 'node:path';
-import { ConfigError } from '../../functions/errors.ts';
-import { ENCODER_FILES } from '../../functions/inference/encoder-folder.ts';
+import { randomUUID } from 'node:crypto';
+import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ConfigError, messageOf } from '../../functions/errors.ts';
+import { ENCODER_FILES, type EncoderFacts, encoderFactsSchema } from '../../functions/inference/encoder-folder.ts';
 import { cachePath } from '../../project/paths.ts';
 import { bertGraph } from './bert-graph.ts';
-import { parseSafetensors } from './safetensors.ts';
-import { describeEncoder, type EncoderOptions, PINNED, packagedFolder } from './source.ts';
+import { sha256 } from './model.ts';
+import { type EncoderOptions, encoderOptionsSchema, idOf, modelOf } from './source.ts';
 
-/** Raised whenever the same source would compile to other bytes. */
-const COMPILER_VERSION = 0;
+/** Raise it whenever the same model would compile to other bytes. A test holds the two together. */
+const COMPILER_VERSION = 1;
 
-/** Compiles the encoder unless the cache has it, and returns the folder to give to `loadEncoder`. */
-export function compileEncoder(options: EncoderOptions): string {
-  const { id, dimension } = describeEncoder(options);
-  const { precision = 'int8' } = options;
-  const folder = cachePath('encoders', `${id}-${precision}-v${COMPILER_VERSION}`);
-  if (existsSync(folder)) return folder;
-
-  const path = join(packagedFolder(), 'model.fp16.safetensors');
-  const file = readFileSync(path);
-  if (createHash('sha256').update(file).digest('hex') !== PINNED.weights) {
-    throw new ConfigError(`${path} does not have the expected SHA-256: reinstall pressrun.`);
-  }
-  mkdirSync(dirname(folder), { recursive: true });
-  const draft = mkdtempSync(`${folder}.draft-`);
+/** A damaged graph may still load and give wrong vectors, so it is checked against its hash, not merely found. */
+function isIntact(folder: string): boolean {
+  const read = (name: string) => readFileSync(join(folder, name));
   try {
-    const facts = { format: 1, id, dimension, layers: 6, maxTokens: 256 };
-    writeFileSync(join(draft, ENCODER_FILES.graph), bertGraph(parseSafetensors(file), precision));
-    copyFileSync(join(packagedFolder(), 'tokenizer.json'), join(draft, ENCODER_FILES.tokenizer));
-    writeFileSync(join(draft, ENCODER_FILES.facts), JSON.stringify(facts));
-    renameSync(draft, folder);
-  } catch (error) {
-    rmSync(draft, { recursive: true, force: true });
-    if (!existsSync(folder)) throw error;
+    const { graph, tokenizer } = encoderFactsSchema.parse(JSON.parse(read(ENCODER_FILES.facts).toString())).sha256;
+    return sha256(read(ENCODER_FILES.graph)) === graph && sha256(read(ENCODER_FILES.tokenizer)) === tokenizer;
+  } catch {
+    return false;
   }
+}
+
+/** Processes that compile at the same time write the same bytes, so it is enough that each file appears whole. */
+function writeWhole(folder: string, name: string, content: Uint8Array | string): void {
+  const draft = `${folder}.${randomUUID()}.draft`;
+  try {
+    mkdirSync(folder, { recursive: true });
+    try {
+      writeFileSync(draft, content);
+      renameSync(draft, join(folder, name));
+    } finally {
+      rmSync(draft, { force: true });
+    }
+  } catch (error) {
+    const advice = 'Set XDG_CACHE_HOME to a folder that can be written.';
+    throw new ConfigError(`The compiled encoder could not be saved: ${messageOf(error)}. ${advice}`, { cause: error });
+  }
+}
+
+/** Compiles the encoder unless the cache holds it intact, and returns the folder to give to `loadEncoder`. */
+export function compileEncoder(options: EncoderOptions): string {
+  const { precision } = encoderOptionsSchema.parse(options);
+  const model = modelOf(options);
+  const id = idOf(model);
+  const folder = cachePath('encoders', `${id}-${precision}-v${COMPILER_VERSION}`);
+  if (isIntact(folder)) return folder;
+
+  const [graph, tokenizer] = [bertGraph(model, precision), model.tokenizer.read()];
+  const facts: EncoderFacts = {
+    format: 1,
+    id,
+    dimension: model.architecture.width,
+    layers: model.architecture.layers,
+    maxTokens: model.maxTokens,
+    lowercase: model.lowercase,
+    sha256: { graph: sha256(graph), tokenizer: model.tokenizer.sha256 },
+  };
+  writeWhole(folder, ENCODER_FILES.graph, graph);
+  writeWhole(folder, ENCODER_FILES.tokenizer, tokenizer);
+  writeWhole(folder, ENCODER_FILES.facts, JSON.stringify(facts));
   return folder;
 }

@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import type { onnx as Onnx } from 'onnx-proto';
 
-type Values = Float32Array | Int8Array | Uint8Array | Int32Array | BigInt64Array;
-type Attributes = Record<string, number | number[] | { float: number }>;
+type Values = Float32Array | Int8Array | BigInt64Array;
+type Attributes = Record<string, number | { float: number }>;
 
 /** Collects the nodes of an ONNX graph. A value is known by the name that its method returns. */
 export class OnnxGraph {
@@ -11,7 +11,7 @@ export class OnnxGraph {
   readonly #nodes: Onnx.INodeProto[] = [];
   readonly #constants: Onnx.ITensorProto[] = [];
   readonly #inputs: Onnx.IValueInfoProto[] = [];
-  readonly #outputs: Onnx.IValueInfoProto[] = [];
+  readonly #outputs = new Map<string, string>();
 
   /** Declares an input of 32-bit integers. A string in its shape names a size that varies. */
   input(name: string, shape: (number | string)[]): string {
@@ -21,12 +21,12 @@ export class OnnxGraph {
     return name;
   }
 
-  /** Makes a value of floats an output. */
+  /** Makes a value of floats an output. It is renamed in the file, as an Identity node would copy it. */
   output(name: string, value: string): void {
-    this.#nodes.push({ opType: 'Identity', input: [value], output: [name] });
-    this.#outputs.push({ name, type: { tensorType: { elemType: this.#onnx.TensorProto.DataType.FLOAT } } });
+    this.#outputs.set(value, name);
   }
 
+  /** Stores values in the file, as a list unless `dims` gives their shape. */
   constant(values: Values, dims = [values.length]): string {
     const name = `constant${this.#constants.length}`;
     const rawData = new Uint8Array(values.buffer, values.byteOffset, values.byteLength);
@@ -51,6 +51,8 @@ export class OnnxGraph {
 
   /** The bytes of an `.onnx` file. */
   encode(): Uint8Array {
+    const rename = (values?: string[] | null) => values?.map((value) => this.#outputs.get(value) ?? value);
+    const type = { tensorType: { elemType: this.#onnx.TensorProto.DataType.FLOAT } };
     return this.#onnx.ModelProto.encode({
       irVersion: 9,
       producerName: 'pressrun',
@@ -60,25 +62,22 @@ export class OnnxGraph {
       ],
       graph: {
         name: 'encoder',
-        node: this.#nodes,
+        node: this.#nodes.map((node) => ({ ...node, input: rename(node.input), output: rename(node.output) })),
         initializer: this.#constants,
         input: this.#inputs,
-        output: this.#outputs,
+        output: [...this.#outputs.values()].map((name) => ({ name, type })),
       },
     }).finish();
   }
 
   #typeOf(values: Values): number {
-    const { FLOAT, INT8, UINT8, INT32, INT64 } = this.#onnx.TensorProto.DataType;
+    const { FLOAT, INT8, INT64 } = this.#onnx.TensorProto.DataType;
     if (values instanceof Float32Array) return FLOAT;
-    if (values instanceof Int8Array) return INT8;
-    if (values instanceof Uint8Array) return UINT8;
-    return values instanceof Int32Array ? INT32 : INT64;
+    return values instanceof Int8Array ? INT8 : INT64;
   }
 
   #attribute(name: string, value: Attributes[string]): Onnx.IAttributeProto {
-    const { INT, INTS, FLOAT } = this.#onnx.AttributeProto.AttributeType;
-    if (typeof value === 'number') return { name, type: INT, i: value };
-    return Array.isArray(value) ? { name, type: INTS, ints: value } : { name, type: FLOAT, f: value.float };
+    const { INT, FLOAT } = this.#onnx.AttributeProto.AttributeType;
+    return typeof value === 'number' ? { name, type: INT, i: value } : { name, type: FLOAT, f: value.float };
   }
 }

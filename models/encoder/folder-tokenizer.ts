@@ -1,0 +1,65 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { readModelFile, readSettings, unusable } from './model.ts';
+
+const definitionSchema = z.object({
+  model: z.object({}),
+  post_processor: z.object({}, 'The tokenizer must put a marker at each end of a text'),
+});
+
+const settingsSchema = z.object({
+  do_lower_case: z.boolean().default(true),
+  strip_accents: z.boolean().nullable().default(null),
+  tokenize_chinese_chars: z.boolean().default(true),
+  tokenizer_class: z.enum(['BertTokenizer', 'BertTokenizerFast', 'DistilBertTokenizer']).optional(),
+});
+
+const SPECIAL_TOKENS = ['[PAD]', '[UNK]', '[CLS]', '[SEP]', '[MASK]'];
+
+/** The `tokenizer.json` that Python would build from the `vocab.txt` of an older folder. */
+function fromVocabulary(path: string, settings: z.infer<typeof settingsSchema>): object {
+  const pieces = readModelFile(path)
+    .toString()
+    .replace(/\r?\n$/, '')
+    .split(/\r?\n/);
+  const special = SPECIAL_TOKENS.filter((token) => pieces.includes(token));
+  return {
+    added_tokens: special.map((content) => ({
+      id: pieces.indexOf(content),
+      content,
+      normalized: false,
+      single_word: false,
+    })),
+    normalizer: {
+      type: 'BertNormalizer',
+      clean_text: true,
+      handle_chinese_chars: settings.tokenize_chinese_chars,
+      strip_accents: settings.strip_accents,
+      lowercase: settings.do_lower_case,
+    },
+    pre_tokenizer: { type: 'BertPreTokenizer' },
+    post_processor: {
+      single: [{ SpecialToken: { id: '[CLS]' } }, { Sequence: {} }, { SpecialToken: { id: '[SEP]' } }],
+    },
+    model: {
+      unk_token: '[UNK]',
+      continuing_subword_prefix: '##',
+      max_input_chars_per_word: 100,
+      vocab: Object.fromEntries(pieces.map((piece, id) => [piece, id])),
+    },
+  };
+}
+
+/** The contents of a folder's `tokenizer.json`, or their equivalent. */
+export function readTokenizer(folder: string): Buffer {
+  const definition = join(folder, 'tokenizer.json');
+  if (existsSync(definition)) {
+    readSettings(definition, definitionSchema);
+    return readModelFile(definition);
+  }
+  const [vocabulary, config] = [join(folder, 'vocab.txt'), join(folder, 'tokenizer_config.json')];
+  if (!existsSync(vocabulary)) throw unusable(folder, 'it has neither tokenizer.json nor vocab.txt');
+  const settings = existsSync(config) ? readSettings(config, settingsSchema) : settingsSchema.parse({});
+  return Buffer.from(JSON.stringify(fromVocabulary(vocabulary, settings)));
+}
