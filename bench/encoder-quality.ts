@@ -1,0 +1,45 @@
+import { z } from 'zod';
+import type { Encoding } from '../functions/inference/encoder.ts';
+import { loadBothPrecisions, readDataSet, wikinewsTexts } from './encoder-inputs.ts';
+
+const pairSchema = z.object({ a: z.string(), b: z.string(), score: z.number() });
+
+const mean = (values: number[]) => values.reduce((sum, value) => sum + value, 0) / values.length;
+
+function dot(a: Iterable<number>, b: ArrayLike<number>): number {
+  return [...a].reduce((sum, value, index) => sum + value * (b[index] ?? 0), 0);
+}
+
+const cosine = (a: Encoding, b: Encoding) => dot(a.embedding, b.embedding);
+
+/** Ranks about their mean. Equal values share the middle of their ranks. */
+function centredRanks(values: number[]): number[] {
+  const sorted = values.toSorted((a, b) => a - b);
+  return values.map((value) => (sorted.indexOf(value) + sorted.lastIndexOf(value) - (values.length - 1)) / 2);
+}
+
+function spearman(first: number[], second: number[]): number {
+  const [a, b] = [centredRanks(first), centredRanks(second)];
+  return dot(a, b) / Math.sqrt(dot(a, a) * dot(b, b));
+}
+
+/** Prints how close the int8 encoder is to the fp32 one on articles, and how each scores on STS-B. */
+export async function encoderQuality(dataFolder: string): Promise<void> {
+  const encoders = await loadBothPrecisions();
+  const cosines: number[] = [];
+  for (const text of wikinewsTexts(dataFolder)) {
+    cosines.push(cosine(await encoders.int8.encode(text), await encoders.fp32.encode(text)));
+  }
+  const summary = `mean ${mean(cosines).toFixed(4)}, least ${Math.min(...cosines).toFixed(4)}`;
+  console.log(`Cosine of int8 to fp32 on ${cosines.length} articles: ${summary}`);
+
+  const pairs = readDataSet(dataFolder, 'similarity/stsb-test', pairSchema);
+  const scores = pairs.map(({ score }) => score);
+  for (const [precision, { encode }] of Object.entries(encoders)) {
+    const similarities: number[] = [];
+    for (const { a, b } of pairs) similarities.push(cosine(await encode(a), await encode(b)));
+    console.log(
+      `STS-B Spearman of ${precision} on ${pairs.length} pairs: ${spearman(similarities, scores).toFixed(4)}`,
+    );
+  }
+}
