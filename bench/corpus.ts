@@ -11,13 +11,18 @@ export interface Article {
   content: string;
 }
 
-/** The articles in one JSON Lines file of the data folder, named without its ending. */
-export function readArticles(dataFolder: string, name: string): Article[] {
+/** The rows of one JSON Lines file of the data folder, named without its ending. */
+export function readRows<Row>(dataFolder: string, name: string, schema: z.ZodType<Row>): Row[] {
   return readFileSync(join(dataFolder, `${name}.jsonl`), 'utf8')
     .split('\n')
     .filter(Boolean)
-    .map((line) => articleSchema.parse(JSON.parse(line)))
-    .map(({ title, content }) => ({ title: title ?? '', content: content ?? '' }));
+    .map((line) => schema.parse(JSON.parse(line)));
+}
+
+/** The articles in one such file. */
+export function readArticles(dataFolder: string, name: string): Article[] {
+  const rows = readRows(dataFolder, name, articleSchema);
+  return rows.map(({ title, content }) => ({ title: title ?? '', content: content ?? '' }));
 }
 
 /** The benchmark corpus: 2,293 article-length texts. */

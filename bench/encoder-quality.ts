@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { Encoding } from '../functions/inference/encoder.ts';
-import { loadBothPrecisions, readDataSet, wikinewsTexts } from './encoder-inputs.ts';
+import { readRows } from './corpus.ts';
+import { loadBothPrecisions, wikinewsTexts } from './encoder-inputs.ts';
 
 const pairSchema = z.object({ a: z.string(), b: z.string(), score: z.number() });
 
@@ -33,7 +34,7 @@ export async function encoderQuality(dataFolder: string): Promise<void> {
   const summary = `mean ${mean(cosines).toFixed(4)}, least ${Math.min(...cosines).toFixed(4)}`;
   console.log(`Cosine of int8 to fp32 on ${cosines.length} articles: ${summary}`);
 
-  const pairs = readDataSet(dataFolder, 'similarity/stsb-test', pairSchema);
+  const pairs = readRows(dataFolder, 'similarity/stsb-test', pairSchema);
   const scores = pairs.map(({ score }) => score);
   for (const [precision, { encode }] of Object.entries(encoders)) {
     const similarities: number[] = [];

@@ -1,6 +1,8 @@
 import { existsSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { Command } from 'commander';
+import { encoderQuality } from './encoder-quality.ts';
+import { encoderSpeed } from './encoder-speed.ts';
 import { pipelineBench, startUpBench } from './pipeline.ts';
 import { scaleBench } from './scale.ts';
 
@@ -8,6 +10,8 @@ import { scaleBench } from './scale.ts';
 const withData: Record<string, (dataFolder: string) => Promise<void>> = {
   pipeline: pipelineBench,
   'start-up': startUpBench,
+  'encoder-speed': encoderSpeed,
+  'encoder-quality': encoderQuality,
 };
 
 const selfContained: Record<string, () => Promise<void>> = {
