@@ -29,7 +29,11 @@ const SYNONYMS = [
 
 /** The columns that an import may fill. `chosen` gives a file's name for a column, or `''` to leave it unfilled. */
 export function findTargets(job: TableJob, columns: TableColumn[], chosen: Record<string, string>): Target[] {
-  const fillable = columns.filter(({ generated }) => !generated);
+  // A renamed column is listed under both its names, and is filled by the one that the job uses.
+  const twins = Object.entries(job.source.columns)
+    .filter(([name, own]) => name !== own)
+    .map(([name, own]) => ([job.source.key, ...job.text].includes(own) ? name : own));
+  const fillable = columns.filter(({ name, generated }) => !generated && !twins.includes(name));
   const choices = new Map(Object.entries(chosen));
   const unknown = [...choices.keys()].find((name) => !fillable.some((column) => column.name === name));
   if (unknown !== undefined) {

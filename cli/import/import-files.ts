@@ -2,12 +2,16 @@ import { listFiles, type SourceFile } from '../../functions/files/read/list-file
 import type { ReadOptions } from '../../functions/files/read/options.ts';
 import type { TableJob } from '../../functions/job/job.ts';
 import { counted, excerpt, note } from '../output.ts';
+import { progressDisplay } from '../progress.ts';
 import type { Site } from '../site.ts';
 import { findTargets } from './column-plan.ts';
 import { learnDateOrder, readDatesAs } from './date-order.ts';
 import type { DateOrder } from './dates.ts';
 import { digester, inPages } from './pages.ts';
 import { type Findings, type ImportPlan, readArticles } from './read-articles.ts';
+
+/** An import of fewer is over too soon to need a progress bar. */
+const LONG_IMPORT_ARTICLES = 10_000;
 
 export interface ImportOptions extends Partial<ReadOptions> {
   dateOrder?: DateOrder;
@@ -53,9 +57,16 @@ export async function importFiles(
     }
   }
 
-  let imported = 0;
-  for await (const page of inPages(allArticles())) {
-    imported += (await site.admin('import', { job: job.name, articles: page })).imported;
+  const display = progressDisplay();
+  let [sent, imported] = [0, 0];
+  try {
+    for await (const page of inPages(allArticles())) {
+      if (articles >= LONG_IMPORT_ARTICLES) display.progress({ job: job.name, done: sent, total: articles });
+      imported += (await site.admin('import', { job: job.name, articles: page })).imported;
+      sent += page.length;
+    }
+  } finally {
+    display.clear();
   }
   return { files: files.length, imported, duplicates: articles - imported, skipped };
 }

@@ -1,5 +1,6 @@
 import { foldName, respell } from './column-names.ts';
-import { type CsvDialect, type CsvRecord, csvSplitter } from './csv-split.ts';
+import { findHeader, type Line, looksLikeData, nameColumns } from './csv-header.ts';
+import { type CsvDialect, csvSplitter } from './csv-split.ts';
 import { undecodable } from './decode.ts';
 import { refusal, type SourceFile } from './file-record.ts';
 import { optionHint, type ReadOptions } from './options.ts';
@@ -9,8 +10,6 @@ export interface CsvLayout extends CsvDialect {
   /** The header's line, below which the records start. Zero if there is none. */
   headerLine: number;
 }
-
-type Line = CsvRecord & { cells: string[] };
 
 /** How much of a file its layout is judged by. */
 export const SAMPLE_LENGTH = 256 * 1024;
@@ -69,38 +68,7 @@ export function readings(sample: string, options: ReadOptions, wanted: readonly 
     const known = countKnown(header);
     // Known names count most, then the rows that fit a table of several columns, then its width.
     const score = known * 1e6 + (width > 1 ? fitting * 1e4 + width : 0);
-    return [{ dialect, first: lines[0], header, below, known, score }];
+    return [{ dialect, header, below, known, score, isWhole: fitting === lines.length }];
   });
   return tables.sort((a, b) => b.score - a.score);
-}
-
-/** The first line with the most known names, or else the first that is not a title or a note above the table. */
-function findHeader(lines: Line[], countKnown: (line: Line) => number): Line | undefined {
-  const filled = ({ cells }: Line) => cells.filter(Boolean).length;
-  const isNote = (line: Line, index: number) => {
-    const later = lines.slice(index + 1);
-    const fuller = later.filter((other) => filled(other) > filled(line));
-    const standsApart = fuller[0] !== undefined && fuller[0].line - line.line > later.indexOf(fuller[0]) + 1;
-    const isSparse = filled(line) === 1 || filled(line) * 2 <= line.cells.length;
-    return fuller.length * 2 > later.length && (isSparse || standsApart);
-  };
-  const first = lines.find((line, index) => !isNote(line, index));
-  const most = Math.max(0, ...lines.map(countKnown));
-  // A single known name far down may be a value, such as the word "text" in a column of types.
-  if (most === 0 || (first && countKnown(first) === most)) return first;
-  const named = lines.find((line) => countKnown(line) === most);
-  return most > 1 || !first || !named || named.line < first.line || filled(named) > filled(first) ? named : first;
-}
-
-const looksLikeData = (cell: string) => /^-?\d+(?:[.,]\d+)?$|^https?:\/\//.test(cell) || cell.length > 200;
-
-function nameColumns(file: SourceFile, header: Line, below: Line[], wanted: readonly string[]): string[] {
-  const isUsed = (index: number) => [header, ...below].some(({ cells }) => cells[index]);
-  const width = header.cells.findLastIndex((_, index) => isUsed(index)) + 1;
-  const given = header.cells.slice(0, width).map((name, index) => name.trim() || `column_${index + 1}`);
-  return respell(given, wanted).map((name, index, names) => {
-    if (names.indexOf(name) === index) return name;
-    if (!wanted.includes(name)) return `${name}_${index + 1}`;
-    throw refusal(file, header.line, `two columns are named "${name}". Rename one of them`);
-  });
 }

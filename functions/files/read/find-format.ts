@@ -22,7 +22,7 @@ export function sniffFormat(file: SourceFile, sample: string, options: ReadOptio
   if (/^\s*(?:\[\s*)?\{\s*"/.test(sample)) return 'json';
   // Excel saves tables as .txt too.
   const [table] = readings(sample, options, wanted);
-  const isNamedTable = table && table.header === table.first && table.known > 0 && table.header.cells.length > 1;
+  const isNamedTable = table?.isWhole && table.known > 0 && table.header.cells.length > 1;
   if (isNamedTable || options.delimiter !== undefined || options.header !== undefined) return 'csv';
   if (['txt', 'text', 'log'].includes(extensionOf(file)) || sample.trim() === '') return 'text';
   const advice = `Leave it out with a glob such as *.csv, or set ${optionHint('format', 'NAME')}`;

@@ -3,10 +3,11 @@ import { countLineEnds, type Splitter } from './split-stream.ts';
 
 /**
  * Splits JSON into the elements of its top-level arrays and its top-level objects, however they are laid out. It only
- * matches brackets: each piece is checked when it is parsed. `unclosed` tells at the end whether an array was cut short.
+ * matches brackets: each piece is checked when it is parsed. `unclosed` tells at the end whether the text was cut short.
  */
 export function jsonSplitter(): { split: Splitter<Piece>; unclosed(): boolean } {
   let inArray = false;
+  let inValue = false;
 
   const split: Splitter<Piece> = (text, firstLine, last) => {
     const records: Piece[] = [];
@@ -25,7 +26,8 @@ export function jsonSplitter(): { split: Splitter<Piece>; unclosed(): boolean } 
         continue;
       }
       const end = valueEnd(text, at);
-      if (end === undefined && !last) break;
+      inValue = end === undefined;
+      if (inValue && !last) break;
       const raw = text.slice(at, end);
       records.push({ line, raw });
       line += countLineEnds(raw);
@@ -33,7 +35,7 @@ export function jsonSplitter(): { split: Splitter<Piece>; unclosed(): boolean } 
     }
     return { records, end: start, line };
   };
-  return { split, unclosed: () => inArray };
+  return { split, unclosed: () => inArray || inValue };
 }
 
 /** Where the value that starts at `start` ends, or undefined if the text ends first. */

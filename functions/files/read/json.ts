@@ -19,15 +19,20 @@ export async function* readJson(
   options: ReadOptions,
 ): AsyncIterable<FileRecord[]> {
   // Going by lines where they will do is faster, and keeps a broken record from taking the next ones with it.
-  const values = /^\s*(?:\[\s*(?:[{\]]|$)|\[ *\n|\{ *\n)/.test(sample) ? jsonSplitter() : undefined;
+  const values = isLaidOut(sample) ? jsonSplitter() : undefined;
   let last: Piece = { line: 1, raw: '' };
   for await (const pieces of splitStream(file, text, values?.split ?? splitLines)) {
     last = pieces.at(-1) ?? last;
     yield pieces.flatMap((piece) => undecodable(piece.line, piece.raw) ?? toRecords(piece, options.records));
   }
   if (!values?.unclosed()) return;
-  const cause = 'the JSON array is never closed, so the file is cut short or a quote or bracket is missing';
+  const cause = 'an array or object is never closed, so the file is cut short or a quote or bracket is missing';
   throw refusal(file, last.line + (last.raw.endsWith('}') ? countLineEnds(last.raw) : 0), cause);
+}
+
+/** Whether the text opens with an array, or with an object that goes on in lines which begin no object of their own. */
+function isLaidOut(sample: string): boolean {
+  return /^\s*\[(?:\s*[{\]]| *\n|\s*$)/.test(sample) || /^\s*\{(?:.*[,[{])? *\n(?!\{)/.test(sample);
 }
 
 function toRecords({ line, raw }: Piece, key: string | undefined): FileRecord | FileRecord[] {

@@ -55,6 +55,16 @@ it('does not take the first record for the header when every record has a comma 
   );
 });
 
+it('does not take a record for the header because its values are wanted names', async () => {
+  const rows = await rowsOf('a.csv', ',from,to\n0,a,b\n1,title,body\n', { wanted: ['title', 'body'] });
+  expect(rows.map(({ from }) => from)).toEqual(['a', 'title']);
+});
+
+it('finds a header of wanted names under details that are as wide as the table', async () => {
+  const rows = await rowsOf('a.csv', 'From,archive\nFor,March\n\ntitle,body\na,b\n', { wanted: ['title'] });
+  expect(rows).toEqual([{ title: 'a', body: 'b' }]);
+});
+
 it('sets aside each broken record and reads the ones after it', async () => {
   const text = 'a,b\n1,"open\n2,"fine"\n3\n4,x,y\n5,"x"y\n6,5" disk\n7,"cut';
   const records = await recordsOf('a.csv', text, { onBadRecord: 'skip' });

@@ -33,7 +33,8 @@ it.each([
 });
 
 it('finds the records under a key', async () => {
-  expect(await rowsOf('a.json', JSON.stringify({ status: 'ok', items: ROWS }), { records: 'items' })).toEqual(ROWS);
+  const text = `{"status": "ok",\n "items": ${JSON.stringify(ROWS)}}`;
+  expect(await rowsOf('a.json', text, { records: 'items' })).toEqual(ROWS);
 });
 
 it('spells the keys of JSON as they are wanted', async () => {
@@ -58,7 +59,7 @@ it('names the line of a broken record, or sets it aside', async () => {
 
 it.each(['[{"a":1},\n{"a":2}', '[{"a":1},\n{"a":"x}, {"a":3}]'])('refuses the unfinished array %j', async (text) => {
   await expect(rowsOf('a.json', text, { onBadRecord: 'skip' })).rejects.toThrow(
-    'line 2: the JSON array is never closed',
+    'line 2: an array or object is never closed',
   );
 });
 
@@ -76,6 +77,7 @@ it('splits any array into its elements, wherever the chunks end', async () => {
 
 it('reads plain text by the line, or whole as a document', async () => {
   expect(await rowsOf('a.txt', 'One, two \n\nThree\n')).toEqual([{ text: 'One, two' }, { text: 'Three' }]);
+  expect(await rowsOf('a.txt', 'Title, then\nprose\n', { wanted: ['title'] })).toHaveLength(2);
   expect(await rowsOf('a.md', 'One\n\nTwo\n', { format: 'document' })).toEqual([{ text: 'One\n\nTwo' }]);
 });
 
