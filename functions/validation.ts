@@ -44,10 +44,15 @@ function explain(issues: Issue[], at: PropertyKey[]): string {
 
 /** Of a union's forms, the one that the user most likely meant. */
 function likeliestBranch(branches: Issue[][]): Issue[] | undefined {
-  const misfit = (issues: Issue[]) =>
-    issues.reduce((sum, { code, path, message }) => {
-      if (path.length === 0 && (code === 'invalid_type' || code === 'invalid_value')) return sum + 100;
-      return sum + (code === 'unrecognized_keys' && !message.includes('Did you mean') ? 2 : 1);
-    }, 0);
   return branches.toSorted((a, b) => misfit(a) - misfit(b))[0];
+}
+
+/** A value of another kind altogether fits worst. Then come the number of issues, and how near a misspelling is. */
+function misfit(issues: Issue[]): number {
+  if (issues.some(({ code, path }) => path.length === 0 && (code === 'invalid_type' || code === 'invalid_value'))) {
+    return Number.MAX_SAFE_INTEGER;
+  }
+  const unknown = issues.flatMap((issue) => (issue.code === 'unrecognized_keys' ? issue.keys : []));
+  const distances = issues.flatMap(({ path }) => unknown.map((key) => distance(key, String(path[0] ?? ''))));
+  return issues.length + Math.min(99, ...distances) / 100;
 }

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { distance } from 'fastest-levenshtein';
 import { parse, YAMLParseError } from 'yaml';
 import { z } from 'zod';
 import { ConfigError, errorCode, messageOf } from '../functions/errors.ts';
@@ -56,9 +57,9 @@ function readJob(name: string, value: unknown, read: Reader, absolute: (location
   const at = ['jobs', name];
   const readSteps = (entries: z.infer<typeof stepEntry>[]) =>
     entries.map((entry, index) => readStep(entry, read, [...at, 'steps', index]));
-  const hasPath = z
-    .object({ source: z.object({ path: z.unknown().refine((path) => path !== undefined) }) })
-    .safeParse(value).success;
+  // A near miss of `path` counts, so that the file form's schema is there to suggest it.
+  const sourceKeys = Object.keys(z.object({ source: z.looseObject({}) }).safeParse(value).data?.source ?? {});
+  const hasPath = !sourceKeys.includes('table') && sourceKeys.some((key) => distance(key, 'path') <= 2);
   if (!hasPath) {
     const job = read(forms.table, value, ...at);
     return { ...job, kind: 'table' as const, name, steps: readSteps(job.steps ?? NEWS_STEPS.map((use) => ({ use }))) };

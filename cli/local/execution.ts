@@ -24,11 +24,11 @@ export interface Pools {
 }
 
 /** Hands each task of the state machine to a process of its pool. */
-export function invokeIn({ control, executors }: Pools, { manifest }: Surroundings): Invoke {
+export function invokeIn(pools: Pools, { manifest }: Surroundings): Invoke {
   return (task, event) => {
-    if (task !== 'Execute') return control.invoke(task.toLowerCase(), event, CONTROL_TIMEOUT_MS);
+    if (task !== 'Execute') return pools.control.invoke(task.toLowerCase(), event, CONTROL_TIMEOUT_MS);
     const { timeoutSeconds } = findJob(manifest, executeEventSchema.parse(event).job);
-    return executors.invoke('handler', event, timeoutSeconds * 1000 + GRACE_MS);
+    return pools.executors.invoke('handler', event, timeoutSeconds * 1000 + GRACE_MS);
   };
 }
 

@@ -6,7 +6,7 @@ import type { Batch, BatchResult, Item, Setback } from '../job/batch.ts';
 import type { Job } from '../job/job.ts';
 import type { Invocation } from '../machine/invocation.ts';
 import { aggregate } from '../steps/aggregate.ts';
-import { openSteps } from './open-steps.ts';
+import { type OpenStep, openSteps } from './open-steps.ts';
 import { sliceRunner } from './run-slice.ts';
 
 const EXECUTOR = randomBytes(3).toString('hex');
@@ -40,7 +40,7 @@ export async function executeBatch(job: Job, batch: Batch, invocation: Invocatio
   try {
     const steps = await Promise.race([openSteps(job, invocation), timeUp]);
     if (!steps) throw new Error(`The steps did not start within timeoutSeconds (${job.timeoutSeconds}).`);
-    const runSlice = sliceRunner(steps, {
+    const runSlice = sliceRunner([...steps, ...sumCheck(job)], {
       pins: batch.pins,
       signal: clock.signal,
       noteFallback: (fallback) => addFallback(result.fallbacks, { ...fallback, reason: reasonOf(fallback.reason) }),
@@ -65,6 +65,19 @@ export async function executeBatch(job: Job, batch: Batch, invocation: Invocatio
     clearTimeout(timer);
   }
   return { ...result, endedAt: Date.now() };
+}
+
+/** A last step that tries the job's sums, so that a value which is no number costs only its row. */
+function sumCheck({ aggregate: measures }: Job): OpenStep[] {
+  if (!Object.values(measures).some((measure) => typeof measure === 'object' && 'sum' in measure)) return [];
+  const run = (items: Item[]) => {
+    aggregate(
+      measures,
+      items.map(({ row }) => row),
+    );
+    return items;
+  };
+  return [{ name: 'aggregate', run }];
 }
 
 function itemsOf({ rows, filled }: Batch, start: number, size: number): Item[] {

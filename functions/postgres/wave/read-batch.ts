@@ -2,6 +2,7 @@ import sql, { join, raw } from 'sql-template-tag';
 import { z } from 'zod';
 import type { Batch, Row } from '../../job/batch.ts';
 import type { Run } from '../../machine/state.ts';
+import { aggregateReads } from '../../steps/aggregate.ts';
 import { isInBatch } from '../ledger/claims.ts';
 import { holdOfRow } from '../ledger/holds.ts';
 import { VECTOR_TYPES } from '../table/catalog.ts';
@@ -61,7 +62,7 @@ export async function readBatch(table: Table, run: Run, batch: number): Promise<
     rows,
     filled: found.map(({ open }) => outputs.filter((_, index) => !open[index]).map(({ name }) => name)),
     tags: found.map(({ tag }) => tag),
-    returns: chunks ? [...written, ...job.text.slice(-1)] : written,
+    returns: [...written, ...(chunks ? job.text.slice(-1) : []), ...aggregateReads(job.aggregate)],
     pins: run.pins,
   };
 }

@@ -1,11 +1,12 @@
 import sql, { join } from 'sql-template-tag';
 import { z } from 'zod';
 import { batchReportSchema } from '../../history/records.ts';
-import { countSetback, MAX_EXAMPLES, tallySchema } from '../../history/tally.ts';
+import { type Aggregates, countSetback, MAX_EXAMPLES, tallySchema } from '../../history/tally.ts';
 import type { BatchResult, Item } from '../../job/batch.ts';
 import { exampleOf, reportOf, startTally } from '../../machine/batch-tally.ts';
 import { isCrash } from '../../machine/ends.ts';
 import type { Run } from '../../machine/state.ts';
+import { aggregate } from '../../steps/aggregate.ts';
 import { type Claim, claimsOf, releaseBatch, requeue } from '../ledger/claims.ts';
 import { liftHolds, placeHolds } from '../ledger/holds.ts';
 import { once } from '../ledger/runs.ts';
@@ -50,6 +51,7 @@ export function reduceBatch(table: Table, run: Run, { batch, retry, result, erro
       result,
       landings.map(({ values }) => values),
     );
+    if (result) tally.aggregates = aggregatesOf(table, result, answers, landings);
     const again: Claim[] = [];
     for (const landing of landings) {
       const { key } = landing;
@@ -110,6 +112,16 @@ function sortOut(
     answers: rows.slice(0, result.finished).filter(({ key }) => claims.has(key)),
     unanswered: rows.slice(result.finished).flatMap(({ key }) => claims.get(key) ?? []),
   };
+}
+
+/** The executor's figures, unless they count a row that has not landed and will be counted when it does. */
+function aggregatesOf({ job }: Table, result: BatchResult, answers: Answer[], landings: Landing[]): Aggregates {
+  const settled = new Set(
+    landings.filter(({ kind }) => kind === 'processed' || kind === 'skipped').map(({ key }) => key),
+  );
+  if (settled.size === result.finished) return result.aggregates;
+  const rows = answers.filter(({ key }) => settled.has(key)).flatMap(({ items }) => items.map(({ row }) => row));
+  return aggregate(job.aggregate, rows);
 }
 
 /** Why rows have no answer, and whether one of them may be the cause. Undefined if the executor only ran short of time. */

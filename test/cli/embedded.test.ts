@@ -1,0 +1,91 @@
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import sql from 'sql-template-tag';
+import { expect, test, vi } from 'vitest';
+import { measure } from '../../bench/measure.ts';
+import { embeddedUrl, startEmbeddedDatabase } from '../../cli/local/embedded-database.ts';
+import { withDatabase } from '../../functions/postgres/connection.ts';
+import { packagePath } from '../../project/paths.ts';
+import { articles, jsonLines, parseJsonLines } from '../support/articles.ts';
+import { createNewsDatabase } from '../support/database.ts';
+import { createLabelProject } from '../support/machine.ts';
+import { createProject, temporaryFolder } from '../support/project.ts';
+
+async function onEmbedded(project, statements) {
+  const socket = temporaryFolder();
+  const database = await startEmbeddedDatabase(project.path('.pressrun'), socket);
+  return withDatabase({ DATABASE_URL: embeddedUrl(socket) }, statements).finally(() => database.close());
+}
+
+test("npm start's sample goes to the embedded database, never to the user's server, and pgvector's types work", async () => {
+  const server = await createNewsDatabase([]);
+  const project = createProject();
+  const env = { DATABASE_URL: server.url, PRESSRUN_HOME: project.path('.pressrun') };
+  const { stdout } = await measure(process.execPath, ['--import', 'tsx', 'examples/sample/start.ts'], {
+    cwd: packagePath(),
+    env,
+  });
+  expect(stdout).toMatch(/40 rows processed[\s\S]*By topic[\s\S]*By sentiment[\s\S]*Examples/);
+  expect(await server.sql('SELECT FROM newsarticle')).toEqual([]);
+
+  await onEmbedded(project, (db) =>
+    db.script(`
+      CREATE TABLE half (id int PRIMARY KEY, title text, content text, embedding halfvec(384) CHECK (id <> 2 OR embedding IS NULL));
+      INSERT INTO half SELECT id, title, content FROM newsarticle WHERE id <= 3;
+      CREATE TABLE wide (LIKE half INCLUDING INDEXES); ALTER TABLE wide ALTER embedding TYPE vector(768)`),
+  );
+  const job = (table) => ({ source: { table }, steps: ['embedding'] });
+  project.configure({ jobs: { half: job('half'), wide: job('wide') } });
+  const { code, stdout: summaries } = await project.pressrun(['run', '--json']);
+  expect(parseJsonLines(summaries)).toMatchObject([
+    { processed: 2, failed: 1 },
+    { batches: 0, error: { message: expect.stringMatching(/vector\(768\).* 384/) } },
+  ]);
+  expect(code).toBe(2);
+  const distances = await onEmbedded(project, (db) =>
+    db.query(
+      sql`SELECT h.embedding::vector <=> n.embedding AS distance FROM half h JOIN newsarticle n USING (id) WHERE id <> 2`,
+    ),
+  );
+  expect(distances).toEqual([{ distance: expect.closeTo(0, 5) }, { distance: expect.closeTo(0, 5) }]);
+});
+
+test('a busy embedded database says what holds it, and after a SIGKILL the next run goes on at once', async () => {
+  const tmp = temporaryFolder();
+  const step = `export default { writes: ['topic'], async run(rows) {
+    if (process.env.HANG) { console.log('working'); while (true); }
+    return rows.map((row) => ({ ...row, topic: 'World' })); } };`;
+  const project = createLabelProject({
+    files: { 'label.js': step, 'in.jsonl': jsonLines(articles(5)) },
+    env: { TMPDIR: tmp },
+  });
+  await project.pressrun(['import', 'in.jsonl']);
+  const stuck = project.start(['run'], { HANG: '1' });
+  await vi.waitFor(() => expect(stuck.output.stderr).toContain('working'), { timeout: 200_000 });
+
+  const sockets = readdirSync(tmp).filter((name) => existsSync(join(tmp, name, '.s.PGSQL.5432')));
+  expect(sockets.map((name) => statSync(join(tmp, name)).mode & 0o777)).toEqual([0o700]);
+  const second = await project.pressrun(['status']);
+  expect(second).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining(`in use by \`pressrun run\` (process ${stuck.child.pid})`),
+  });
+
+  stuck.child.kill('SIGKILL');
+  // Its pipes close only when its spinning executor has gone too.
+  await stuck.done;
+  expect((await project.pressrun(['run', '--json'])).json).toMatchObject({ status: 'succeeded', processed: 5 });
+  expect(parseJsonLines((await project.pressrun(['export'])).stdout).map(({ id, topic }) => [id, topic])).toEqual(
+    [1, 2, 3, 4, 5].map((id) => [id, 'World']),
+  );
+  expect(readdirSync(project.path('.pressrun/work'))).toEqual([]);
+});
+
+test('a database of another major version is refused and left as it is', async () => {
+  const project = createProject({ files: { '.pressrun/database/PG_VERSION': '17\n' } });
+  expect(await project.pressrun(['status'])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('made by Postgres 17'),
+  });
+  expect(readdirSync(project.path('.pressrun/database'))).toEqual(['PG_VERSION']);
+});

@@ -1,0 +1,74 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { HISTORY_LIMIT } from '../../functions/machine/history-budget.ts';
+import { packagePath } from '../../project/paths.ts';
+import { labelMachine } from '../support/label-machine.ts';
+import { openMachine } from '../support/machine.ts';
+
+test('the definition uses only what the local engine really runs', () => {
+  const text = readFileSync(packagePath('state-machines/enrich.asl.json'), 'utf8');
+  const ignored =
+    /"(QueryLanguage|Arguments|Output|Assign|ItemReader|ItemBatcher|ResultWriter|ToleratedFailure\w+)":|\{%/;
+  expect(text).not.toMatch(ignored);
+  expect('"ItemBatcher": {}').toMatch(ignored);
+});
+
+test('a wrong input fails at once, naming the field', async () => {
+  const { machine } = await labelMachine(1);
+  for (const [input, message] of [
+    [{ limit: 'ten' }, /limit: expected number/],
+    [{ concurency: 2 }, /"concurency". Did you mean "concurrency"/],
+    [{ concurrency: 1001 }, /concurrency: Too big/],
+    [{ job: 'nwes' }, /no job "nwes".* news/],
+    [[], /expected object/],
+  ]) {
+    const { threw, tasks } = await machine.run({ input });
+    expect(threw).toMatchObject({ name: 'InputError', message: expect.stringMatching(message) });
+    expect(tasks).toEqual(['Check', 'Finish']);
+  }
+});
+
+test("an empty input runs every job in order, and one's failure does not hold up the next", async () => {
+  const { project, url, pendingIds } = await labelMachine(2);
+  const job = (where) => ({ source: { table: 'newsarticle', where }, steps: ['./label.js'] });
+  project.configure({ jobs: { broken: job('nope'), news: job('true') } });
+  const run = await (await openMachine(project, url)).run();
+  expect(run).toMatchObject({ job: 'news', status: 'succeeded', threw: { name: 'ConfigError' } });
+  expect(await pendingIds()).toEqual([]);
+});
+
+test('a run that nears the history limit ends cleanly, and the next continues', async () => {
+  const { machine, pendingIds } = await labelMachine(20, { job: { batchSize: 1 } });
+  const around = (task, deliver, event) =>
+    deliver(task === 'Reduce' ? { ...event, state: { ...event.state, events: HISTORY_LIMIT - 100 } } : event);
+  expect(await machine.run({ around })).toMatchObject({
+    status: 'succeeded',
+    processed: 8,
+    warnings: [expect.stringContaining('next run')],
+  });
+  expect(await machine.run()).toMatchObject({ processed: 12 });
+  expect(await pendingIds()).toEqual([]);
+});
+
+test('Partition and Reduce stop when time is short, and go on in the next invocation', async () => {
+  const { machine, pendingIds } = await labelMachine(4, { job: { batchSize: 1, aggregate: { rows: 'count' } } });
+  const tasks = {
+    Partition: await import('../../functions/machine/partition.ts'),
+    Reduce: await import('../../functions/machine/reduce.ts'),
+  };
+  const hurried = { ...machine, remainingMs: () => 1, shortOfTime: () => true };
+  const around = (task, deliver, event) =>
+    tasks[task] ? tasks[task][task.toLowerCase()](event.state, hurried) : deliver();
+  const run = await machine.run({ around });
+  expect(run).toMatchObject({ status: 'succeeded', processed: 4, waves: 1, aggregates: { rows: 4 } });
+  expect(run.tasks.filter((task) => task === 'Reduce')).toHaveLength(4);
+  expect(run.tasks.filter((task) => task === 'Partition')).toHaveLength(5);
+  expect(await pendingIds()).toEqual([]);
+});
+
+test('a state over 256 KiB fails here as it would on AWS', async () => {
+  const { machine } = await labelMachine(1);
+  expect((await machine.run({ input: { job: 'x'.repeat(300_000) } })).threw).toMatchObject({
+    name: 'States.DataLimitExceeded',
+  });
+});

@@ -1,0 +1,115 @@
+import pg from 'pg';
+import { expect, onTestFinished, test } from 'vitest';
+import { labelMachine } from '../support/label-machine.ts';
+import { beforeFirst } from '../support/machine.ts';
+
+const trigger = (timing, body) => `
+  CREATE FUNCTION meddle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN ${body}; RETURN NEW; END $$;
+  CREATE TRIGGER meddle ${timing} UPDATE ON newsarticle FOR EACH ROW EXECUTE FUNCTION meddle()`;
+
+test("a row edited, deleted or labelled during a run keeps the other party's write and gets no stale result", async () => {
+  const { machine, sql, pendingIds } = await labelMachine(6);
+  const around = beforeFirst('Reduce', () =>
+    sql(`UPDATE newsarticle SET content = 'Rewritten.' WHERE id = 1;
+         DELETE FROM newsarticle WHERE id = 2;
+         UPDATE newsarticle SET topic = 'Theirs' WHERE id = 3;
+         UPDATE newsarticle SET topic = 'A', sentiment = 'B', embedding = '{9}' WHERE id = 4`),
+  );
+
+  expect(await machine.run({ around })).toMatchObject({ status: 'succeeded', processed: 3, postponed: 3 });
+  expect(await pendingIds()).toEqual([1]);
+  expect(await machine.run()).toMatchObject({ processed: 1 });
+  expect(await sql('SELECT id, topic, sentiment FROM newsarticle WHERE id < 5 ORDER BY id')).toEqual([
+    { id: 1, topic: 'World', sentiment: 'on Rewritten.' },
+    { id: 3, topic: 'Theirs', sentiment: 'on report 3 of the day.' },
+    { id: 4, topic: 'A', sentiment: 'B' },
+  ]);
+});
+
+test("a row locked by the user's application does not hold up the others", async () => {
+  const { machine, url, pendingIds } = await labelMachine(5);
+  const application = new pg.Client(url).on('error', () => {});
+  await application.connect();
+  onTestFinished(() => application.end());
+  await application.query("BEGIN; UPDATE newsarticle SET summary = 'theirs' WHERE id = 2");
+
+  expect(await machine.run()).toMatchObject({ status: 'succeeded', processed: 4, postponed: 1 });
+  await application.query('COMMIT');
+  expect(await machine.run()).toMatchObject({ processed: 1 });
+  expect(await pendingIds()).toEqual([]);
+});
+
+test('a trigger that adds a pending row for each update does not make a run loop', async () => {
+  const setUp = trigger('AFTER', "INSERT INTO newsarticle (title) VALUES ('Echo')");
+  const { machine, pendingIds } = await labelMachine(20, { setUp, job: { batchSize: 1 } });
+  expect(await machine.run()).toMatchObject({ status: 'succeeded', processed: 20 });
+  expect(await pendingIds()).toHaveLength(20);
+});
+
+test('a row whose value a trigger takes back is set aside with that reason', async () => {
+  const { machine } = await labelMachine(4, {
+    setUp: trigger('BEFORE', 'IF NEW.id = 2 THEN NEW.topic = NULL; END IF'),
+  });
+  expect(await machine.run()).toMatchObject({ status: 'partial', processed: 3, failed: 1 });
+  expect((await machine.status()).reasons.failed).toEqual([
+    { reason: expect.stringMatching(/trigger.*"topic"/), rows: 1, keys: ['2'] },
+  ]);
+});
+
+test.each([
+  [
+    'a check constraint',
+    'ALTER TABLE newsarticle ADD CONSTRAINT not_seven CHECK (id <> 7 OR topic IS NULL)',
+    /not_seven/,
+  ],
+  ['an exception in a trigger', trigger('BEFORE', "IF NEW.id = 7 THEN RAISE 'not this one'; END IF"), /not this one/],
+  [
+    'a deferred constraint',
+    `ALTER TABLE newsarticle ADD CONSTRAINT one_each UNIQUE (sentiment) DEFERRABLE INITIALLY DEFERRED;
+     INSERT INTO newsarticle (title, topic, sentiment, embedding) VALUES ('', '', 'on report 7 of the day.', '{1}')`,
+    /one_each/,
+  ],
+])('%s that rejects one row costs only that row', async (_name, setUp, reason) => {
+  const { machine, pendingIds } = await labelMachine(9, { setUp, job: { aggregate: { ids: { sum: 'id' } } } });
+  const run = await machine.run();
+  expect(run).toMatchObject({ status: 'partial', processed: 8, failed: 1, deferred: 0, aggregates: { ids: 45 - 7 } });
+  expect(run.reasons).toEqual([{ kind: 'failed', reason: expect.stringMatching(reason), rows: 1, keys: ['7'] }]);
+  expect(await pendingIds()).toEqual([7]);
+});
+
+test('a value too long for its column is refused and never cut, and when all are, no row is to blame', async () => {
+  const { machine, ids } = await labelMachine(3, { step: { topic: 'x'.repeat(101) } });
+  const run = await machine.run();
+  expect(run).toMatchObject({ processed: 0, deferred: 3, reasons: [{ reason: expect.stringMatching(/too long/) }] });
+  expect(await ids('topic IS NOT NULL')).toEqual([]);
+  expect(await machine.status()).toMatchObject({ pending: 3, failed: 0 });
+});
+
+test('three runs started together share the backlog, and no row is inferred twice', async () => {
+  const { machine, project, pendingIds } = await labelMachine(240, { job: { batchSize: 5 } });
+  const together = Promise.withResolvers();
+  let waiting = 0;
+  // No run writes anything until each has claimed a wave.
+  const start = () =>
+    machine.run({ around: beforeFirst('Execute', () => (++waiting === 3 ? together.resolve() : together.promise)) });
+  const runs = await Promise.all([start(), start(), start()]);
+
+  expect(Math.min(...runs.map(({ processed }) => processed))).toBeGreaterThanOrEqual(40);
+  expect(runs.reduce((sum, { processed }) => sum + processed, 0)).toBe(240);
+  expect(project.inferred().sort((a, b) => a - b)).toEqual(Array.from({ length: 240 }, (_, index) => index + 1));
+  expect(await pendingIds()).toEqual([]);
+});
+
+test('a run whose claims expired and were taken over writes nothing twice', async () => {
+  const { machine, sql, pendingIds } = await labelMachine(5);
+  let rival;
+  const around = beforeFirst('Reduce', async () => {
+    expect(await machine.run()).toMatchObject({ pending: 0 });
+    expect(await machine.status()).toMatchObject({ claimed: 5, pending: 0 });
+    await sql('UPDATE pressrun.claims SET expires_at = now()');
+    rival = await machine.run({ input: { limit: 3 } });
+  });
+  expect(await machine.run({ around })).toMatchObject({ status: 'succeeded', processed: 2 });
+  expect(rival).toMatchObject({ processed: 3 });
+  expect(await pendingIds()).toEqual([]);
+});
