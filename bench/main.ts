@@ -3,6 +3,8 @@ import { availableParallelism, cpus } from 'node:os';
 import { Command } from 'commander';
 import { encoderQuality } from './encoder-quality.ts';
 import { encoderSpeed } from './encoder-speed.ts';
+import { filesBench } from './files.ts';
+import { languageBench } from './language.ts';
 import { pipelineBench, startUpBench } from './pipeline.ts';
 import { scaleBench } from './scale.ts';
 
@@ -12,10 +14,12 @@ const withData: Record<string, (dataFolder: string) => Promise<void>> = {
   'start-up': startUpBench,
   'encoder-speed': encoderSpeed,
   'encoder-quality': encoderQuality,
+  language: languageBench,
 };
 
 const selfContained: Record<string, () => Promise<void>> = {
   scale: scaleBench,
+  files: filesBench,
 };
 
 const names = [...Object.keys(withData), ...Object.keys(selfContained)];
