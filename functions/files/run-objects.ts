@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { deserialize, serialize } from 'node:v8';
 import { StoreError } from '../errors.ts';
 import type { Row } from '../job/batch.ts';
+import { type PackedRows, packRows, unpackRows } from '../store/packing.ts';
 import type { Store } from '../store/store.ts';
 import { runFolder, workObjects } from '../store/work-objects.ts';
 import { type Ledger, newLedger, type Piece, type Span } from './ledger.ts';
@@ -36,7 +37,7 @@ export function runObjects(store: Store, runId: string) {
     ...objects,
     putPlaces: (source: number, places: Places) => put(`places/${source}`, places),
     getPlaces: (source: number) => get<Places>(`places/${source}`),
-    getPiece: ({ key }: Piece) => get<Row[]>(key),
+    getPiece: async ({ key }: Piece) => unpackRows(await get<PackedRows>(key)),
     getLedger: async (cursor: unknown) => (cursor === null ? newLedger() : get<Ledger>(`ledgers/${cursor}`)),
 
     async getSource(source: number) {
@@ -48,7 +49,7 @@ export function runObjects(store: Store, runId: string) {
     /** Copies rows to a name of their own, out of reach of a late executor that writes its result again. */
     async putPiece({ source, start }: Pick<Span, 'source' | 'start'>, rows: Row[]): Promise<Piece> {
       const key = `pieces/${randomUUID()}`;
-      const body = serialize(rows);
+      const body = serialize(packRows(rows));
       await store.put(folder + key, body);
       return { source, start, rows: rows.length, key, bytes: body.length };
     },

@@ -1,7 +1,8 @@
-import { countSetback, MAX_EXAMPLES, type Tally } from '../history/tally.ts';
+import { countSetbacks, MAX_EXAMPLES, MAX_KEYS, type Tally } from '../history/tally.ts';
 import type { Row } from '../job/batch.ts';
 import type { FileJob } from '../job/job.ts';
 import { exampleOf, startTally } from '../machine/batch-tally.ts';
+import { packSetbacks } from '../store/packing.ts';
 import type { FileRun } from './file-run.ts';
 import type { Piece, Span } from './ledger.ts';
 import { FILE_KEY } from './options.ts';
@@ -28,9 +29,10 @@ export async function takeResult({ job, objects }: FileRun, span: Span, result: 
   tally.examples = done.slice(0, MAX_EXAMPLES).map((row) => exampleOf(job, String(row[FILE_KEY] ?? ''), row));
 
   const places = setbacks.length > 0 ? await objects.getPlaces(span.source) : { files: [], lines: [] };
-  for (const { origin, kind, reason } of setbacks) {
-    const { file, line } = placeAt(places, span.start + origin);
-    countSetback(tally, kind, reason, placeOf({ name: file }, line));
+  for (const { kind, reason, origins } of packSetbacks(setbacks)) {
+    const first = origins.slice(0, MAX_KEYS).map((origin) => placeAt(places, span.start + origin));
+    const keys = first.map(({ file, line }) => placeOf({ name: file }, line));
+    countSetbacks(tally, { kind, reason, rows: origins.length, keys });
   }
   if (!job.dest) return { tally, output: [], rejects: [], columns: new Map() };
 

@@ -53,7 +53,7 @@ export type Fallback = z.infer<typeof fallbackSchema>;
 type Reason = Tally['reasons'][number];
 
 const MAX_REASONS_OF_A_KIND = 20;
-const MAX_KEYS = 5;
+export const MAX_KEYS = 5;
 const MAX_FALLBACKS = 20;
 export const MAX_EXAMPLES = 5;
 
@@ -65,9 +65,14 @@ export function emptyTally(): Tally {
 
 /** Counts one row that was not completed. */
 export function countSetback(tally: Tally, kind: Reason['kind'], reason: string, key: string): void {
-  tally[kind] += 1;
-  if (kind === 'deferred') tally.failed += 1;
-  addReason(tally, { kind, reason, rows: 1, keys: [key] });
+  countSetbacks(tally, { kind, reason, rows: 1, keys: [key] });
+}
+
+/** Counts rows that were not completed for one reason. No more than `MAX_KEYS` of their keys are wanted. */
+export function countSetbacks(tally: Tally, added: Reason): void {
+  tally[added.kind] += added.rows;
+  if (added.kind === 'deferred') tally.failed += added.rows;
+  addReason(tally, added);
 }
 
 /** Adds a fallback to a list that has one entry for each step and pair of backends, with the first reason. */

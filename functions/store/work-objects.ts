@@ -1,5 +1,6 @@
 import { deserialize, serialize } from 'node:v8';
 import type { Batch, BatchResult } from '../job/batch.ts';
+import { type PackedRows, packRows, packSetbacks, unpackRows, unpackSetbacks } from './packing.ts';
 import type { Store } from './store.ts';
 
 // Work objects are in V8's serialisation format, which keeps vectors, dates and big integers as they are at
@@ -11,6 +12,28 @@ export const runFolder = (runId: string) => `${runId}/`;
 const batchKey = (runId: string, batch: number) => `${runFolder(runId)}batches/${batch}`;
 const resultKey = (runId: string, batch: number) => `${runFolder(runId)}results/${batch}`;
 
+type StoredBatch = Omit<Batch, 'rows'> & { rows: PackedRows };
+type StoredResult = ReturnType<typeof packResult>;
+
+function packResult({ items, setbacks, ...rest }: BatchResult) {
+  return {
+    ...rest,
+    origins: items.map(({ origin }) => origin),
+    rows: packRows(items.map(({ row }) => row)),
+    credits: items.map(({ credits }) => credits),
+    setbacks: packSetbacks(setbacks),
+  };
+}
+
+function unpackResult({ origins, rows, credits, setbacks, ...rest }: StoredResult): BatchResult {
+  const items = unpackRows(rows).map((row, index) => ({
+    origin: origins[index] ?? index,
+    row,
+    credits: credits[index],
+  }));
+  return { ...rest, items, setbacks: unpackSetbacks(setbacks) };
+}
+
 export type WorkObjects = ReturnType<typeof workObjects>;
 
 /** One run's batches and results. */
@@ -20,10 +43,18 @@ export function workObjects(store: Store, runId: string) {
     return bytes && deserialize(bytes);
   }
   return {
-    putBatch: (batch: number, content: Batch) => store.put(batchKey(runId, batch), serialize(content)),
-    getBatch: (batch: number) => read<Batch>(batchKey(runId, batch)),
-    putResult: (batch: number, result: BatchResult) => store.put(resultKey(runId, batch), serialize(result)),
-    getResult: (batch: number) => read<BatchResult>(resultKey(runId, batch)),
+    putBatch: (batch: number, content: Batch) =>
+      store.put(batchKey(runId, batch), serialize({ ...content, rows: packRows(content.rows) } satisfies StoredBatch)),
+    async getBatch(batch: number): Promise<Batch | undefined> {
+      const stored = await read<StoredBatch>(batchKey(runId, batch));
+      return stored && { ...stored, rows: unpackRows(stored.rows) };
+    },
+    putResult: (batch: number, result: BatchResult) =>
+      store.put(resultKey(runId, batch), serialize(packResult(result))),
+    async getResult(batch: number): Promise<BatchResult | undefined> {
+      const stored = await read<StoredResult>(resultKey(runId, batch));
+      return stored && unpackResult(stored);
+    },
     deleteBatches: (batches: number[]) => store.delete(batches.map((batch) => batchKey(runId, batch))),
     deleteResults: (batches: number[]) => store.delete(batches.map((batch) => resultKey(runId, batch))),
   };

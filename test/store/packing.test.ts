@@ -1,0 +1,29 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { packRows, packSetbacks, unpackRows, unpackSetbacks } from '../../functions/store/packing.ts';
+import { seeded } from '../support/properties.ts';
+
+describe('packing', () => {
+  it('gives rows back with their own columns in their own order', () => {
+    const entry = fc.tuple(fc.constantFrom('a', 'b', '__proto__'), fc.constantFrom(1, 'x', null, undefined));
+    const property = fc.property(fc.array(fc.array(entry, { maxLength: 2 }).map(Object.fromEntries)), (rows) => {
+      expect(unpackRows(packRows(rows)).map(Object.entries)).toEqual(rows.map(Object.entries));
+    });
+    fc.assert(property, seeded);
+  });
+
+  it('gives setbacks back in order', () => {
+    const setback = fc.record({
+      origin: fc.nat(),
+      kind: fc.constantFrom('skipped', 'failed'),
+      reason: fc.constantFrom('a', 'b'),
+    });
+    fc.assert(
+      fc.property(
+        fc.array(setback),
+        (setbacks) => void expect(unpackSetbacks(packSetbacks(setbacks))).toEqual(setbacks),
+      ),
+      seeded,
+    );
+  });
+});
