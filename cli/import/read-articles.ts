@@ -1,9 +1,9 @@
 import { placeOf, type SourceFile } from '../../functions/files/read/file-record.ts';
-import { isRow } from '../../functions/files/read/json.ts';
 import type { ReadOptions } from '../../functions/files/read/options.ts';
 import { badRecordError, readRecords } from '../../functions/files/read/read-records.ts';
 import type { Row } from '../../functions/job/batch.ts';
 import type { TableJob } from '../../functions/job/job.ts';
+import { isRow } from '../../functions/job/row.ts';
 import { matchKeys, type Target } from './column-plan.ts';
 import type { DateReader } from './date-order.ts';
 import { holdsText, toColumnValue, type ValueContext, ValueProblem } from './values.ts';

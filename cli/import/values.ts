@@ -1,4 +1,4 @@
-import { isRow } from '../../functions/files/read/json.ts';
+import { isRow } from '../../functions/job/row.ts';
 import type { TableColumn } from './column-plan.ts';
 import type { Moment } from './dates.ts';
 

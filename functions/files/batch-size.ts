@@ -1,11 +1,14 @@
+import type { Row } from '../job/batch.ts';
 import type { FileJob } from '../job/job.ts';
+import { isRow } from '../job/row.ts';
 
 /** Keeps every process small whatever the rows' size. One row that is larger is a batch of its own. */
 export const MAX_BATCH_BYTES = 4 * 1024 * 1024;
 
-/** A model takes tens of milliseconds for a row, and most other steps microseconds. */
+// A model takes tens of milliseconds for a row, and most other steps microseconds. Still larger batches of short rows
+// outlive the young heap, and collecting them then takes more time than the fewer batches save.
 const MODEL_ROWS = { first: 16, most: 512 };
-const OTHER_ROWS = { first: 500, most: 32_000 };
+const OTHER_ROWS = { first: 500, most: 8000 };
 const BATCHES_BEFORE_DOUBLING = 2;
 
 /**
@@ -24,7 +27,14 @@ export function weigh(value: unknown): number {
   if (typeof value === 'string') return VALUE_BYTES + value.length;
   if (typeof value !== 'object' || value === null) return VALUE_BYTES;
   if (ArrayBuffer.isView(value)) return value.byteLength;
+  return isRow(value)
+    ? weighRow(value)
+    : Object.values(value).reduce<number>((bytes, member) => bytes + weigh(member), VALUE_BYTES);
+}
+
+/** This runs for every row of the source, and `for…in` makes no array. */
+function weighRow(row: Row): number {
   let bytes = VALUE_BYTES;
-  for (const member of Object.values(value)) bytes += weigh(member);
+  for (const column in row) bytes += weigh(row[column]);
   return bytes;
 }

@@ -1,3 +1,4 @@
+import pMap from 'p-map';
 import { InputError, reasonOf } from '../errors.ts';
 import { countSetback } from '../history/tally.ts';
 import type { Row } from '../job/batch.ts';
@@ -13,20 +14,45 @@ import { rowShaper } from './row-shaper.ts';
 import type { Places } from './run-objects.ts';
 import { sourceRecords } from './source-records.ts';
 
+/** Reading goes on while batches are on their way to the store. */
+const STORES_AT_ONCE = 4;
+
 /** A batch that is being filled. Its bytes count whole records, since a kept value can hold all of one in memory. */
 interface Draft extends Places {
+  batch: number;
   rows: Row[];
   rejects: Row[];
   bytes: number;
   maxRows: number;
 }
 
-/**
- * Streams the source into batches, until its end or until time is short. Where a batch ends depends on the source
- * alone, so a repeat writes the same objects. There is always a batch, if only an empty one: it takes Reduce to
- * write the output and the tally.
- */
+/** Streams the source into batches in the work store, until its end or until time is short. */
 export async function cutSource(context: FileRun, from: Position): Promise<void> {
+  const { job, run, ledger, objects } = context;
+  async function store({ batch, rows, files, lines, rejects }: Draft): Promise<void> {
+    const span = { source: batch, start: 0, rows: rows.length, tries: 0, batch };
+    ledger.waiting.push(span);
+    await Promise.all([
+      objects.putBatch(batch, { rows, returns: returnedColumns(job), pins: run.pins }),
+      objects.putPlaces(batch, { files, lines }),
+    ]);
+    if (job.dest && rejects.length > 0) ledger.rejects.push(await objects.putPiece(span, rejects));
+  }
+
+  const started: Promise<void>[] = [];
+  function start(draft: Draft) {
+    started.push(store(draft));
+    return started.at(-1);
+  }
+  // After a broken record, a write still under way could outlive the clearing of the run's objects.
+  await pMap(drafts(context, from), start, { concurrency: STORES_AT_ONCE }).finally(() => Promise.allSettled(started));
+}
+
+/**
+ * Where a batch ends depends on the source alone, so a repeat writes the same objects. There is always a batch, if
+ * only an empty one: it takes Reduce to write the output and the tally.
+ */
+async function* drafts(context: FileRun, from: Position): AsyncIterable<Draft> {
   const { job, run, ledger, objects, remainingMs, shortOfTime } = context;
   const files = await objects.once('listing', () => listFiles([job.source.path].flat()));
   const shape = rowShaper(job);
@@ -41,10 +67,10 @@ export async function cutSource(context: FileRun, from: Position): Promise<void>
     let done = at.records;
     for (const record of records) {
       if (draft.rows.length >= draft.maxRows || draft.bytes >= MAX_BATCH_BYTES) {
-        await store(context, draft);
-        draft = newDraft(context);
+        yield draft;
         ledger.reading = { file: at.file, records: done };
         if (shortOfTime()) return;
+        draft = newDraft(context);
       }
       done += 1;
       if ('row' in record) {
@@ -55,42 +81,21 @@ export async function cutSource(context: FileRun, from: Position): Promise<void>
         draft.bytes += weigh(record.row);
         if (++ledger.rows === run.limit) break reading;
       } else {
-        countSetback(
-          ledger.outcome.tally,
-          'skipped',
-          `bad record: ${reasonOf(record.problem)}`,
-          placeOf(file, record.line),
-        );
+        const reason = `bad record: ${reasonOf(record.problem)}`;
+        countSetback(ledger.outcome.tally, 'skipped', reason, placeOf(file, record.line));
         draft.rejects.push({ file: file.name, ...record });
         draft.bytes += weigh(record);
         ledger.badRecords += 1;
       }
     }
   }
-  await store(context, draft);
+  yield draft;
   ledger.reading = undefined;
 }
 
 function newDraft({ job, run, ledger }: FileRun): Draft {
-  return {
-    rows: [],
-    files: [],
-    lines: [],
-    rejects: [],
-    bytes: 0,
-    maxRows: batchRows(job, run.concurrency, ledger.batches),
-  };
-}
-
-async function store({ job, run, ledger, objects }: FileRun, { rows, files, lines, rejects }: Draft): Promise<void> {
-  const batch = ++ledger.batches;
-  const span = { source: batch, start: 0, rows: rows.length, tries: 0, batch };
-  await Promise.all([
-    objects.putBatch(batch, { rows, returns: returnedColumns(job), pins: run.pins }),
-    objects.putPlaces(batch, { files, lines }),
-  ]);
-  if (job.dest && rejects.length > 0) ledger.rejects.push(await objects.putPiece(span, rejects));
-  ledger.waiting.push(span);
+  const maxRows = batchRows(job, run.concurrency, ledger.batches);
+  return { batch: ++ledger.batches, rows: [], files: [], lines: [], rejects: [], bytes: 0, maxRows };
 }
 
 /** With nothing to write, rows come back only for the summary's labels and examples. */

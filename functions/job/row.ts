@@ -1,5 +1,10 @@
 import type { Row } from './batch.ts';
 
+/** Whether a value is an object with named members. */
+export function isRow(value: unknown): value is Row {
+  return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Promise);
+}
+
 /** A row with only those of these columns that it has. */
 export function pick(row: Row, columns: string[]): Row {
   return Object.fromEntries(

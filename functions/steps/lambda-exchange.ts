@@ -1,9 +1,9 @@
 import { ServiceError } from '../errors.ts';
 import type { Item, Row } from '../job/batch.ts';
-import { pick, rowJson } from '../job/row.ts';
+import { isRow, pick, rowJson } from '../job/row.ts';
 import { lambdaInvoker } from './lambda-invoke.ts';
 import type { OpenContext, RunStep } from './step.ts';
-import { groupByInput, isRow, type Returned, traceByKey } from './trace-rows.ts';
+import { groupByInput, type Returned, traceByKey } from './trace-rows.ts';
 
 const CONTRACT_VERSION = 1;
 /** Lambda's limit on a request, and on a reply. */

@@ -1,6 +1,7 @@
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import { z } from 'zod';
 import { messageOf, ServiceError } from '../errors.ts';
+import { parseJson } from '../json.ts';
 
 const failureSchema = z.object({ errorType: z.string().default('Error'), errorMessage: z.string().default('') });
 
@@ -26,12 +27,4 @@ export function lambdaInvoker(name: string): (payload: string, signal: AbortSign
     const message = `the function ${name} failed with ${errorType}: ${errorMessage}`;
     throw NOT_THE_ROWS.test(errorType) ? new ServiceError(message) : new Error(message);
   };
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

@@ -2,8 +2,9 @@ import { pathToFileURL } from 'node:url';
 import { z } from 'zod';
 import { messageOf, ServiceError } from '../errors.ts';
 import type { Item, Row } from '../job/batch.ts';
+import { isRow } from '../job/row.ts';
 import { defineStep, type OpenContext, type RunStep } from './step.ts';
-import { groupByInput, isRow, type Returned, traceByKey } from './trace-rows.ts';
+import { groupByInput, type Returned, traceByKey } from './trace-rows.ts';
 
 /** The default export of a user's step. */
 export interface UserStep<Input = Row, State = unknown, Options = Record<string, unknown>> {
@@ -19,6 +20,7 @@ export interface UserStep<Input = Row, State = unknown, Options = Record<string,
 
 /** Marks a row with its position. A symbol survives `{ ...row }` and stays out of `Object.keys` and JSON. */
 const POSITION = Symbol('pressrun');
+type Marked = Row & { [POSITION]?: number };
 
 /** Runs a user's TypeScript or JavaScript module. */
 export const moduleStep = defineStep({
@@ -60,8 +62,13 @@ export function adaptUserStep(
   }
 
   if (kind === 'files') {
-    return async (items) =>
-      groupByInput(items, await call(items)).flatMap(({ item, rows }) => rows.map((row) => ({ ...item, row })));
+    return async (items) => {
+      const output: Item[] = [];
+      for (const { item, rows } of groupByInput(items, await call(items))) {
+        for (const row of rows) output.push({ ...item, row });
+      }
+      return output;
+    };
   }
 
   // A guess could put a value on the wrong table row, so a step whose rows cannot be traced gets one at a time.
@@ -83,7 +90,8 @@ export function adaptUserStep(
 
 /** A copy all the way down: after an error, the same rows are tried again in smaller slices. */
 function markedCopy(row: Row, position: number): Row {
-  const copy: Row = { ...row, [POSITION]: position };
+  const copy: Marked = { ...row };
+  copy[POSITION] = position;
   for (const column in row) {
     const value = row[column];
     if (typeof value === 'object' && value !== null) copy[column] = structuredClone(value);
@@ -95,8 +103,9 @@ function unmark(rows: unknown): Returned[] {
   if (!Array.isArray(rows)) throw new ServiceError(`run must return an array of rows, but returned ${typeOf(rows)}`);
   return rows.map((value: unknown) => {
     if (!isRow(value)) throw new Error(`run must return an array of row objects, but one was ${typeOf(value)}`);
-    const { [POSITION]: from, ...row }: Row & { [POSITION]?: number } = value;
-    return { row, from };
+    // The mark may stay: no writer looks at symbols, and taking it off would cost more than most steps do.
+    const row: Marked = { ...value };
+    return { row, from: row[POSITION] };
   });
 }
 

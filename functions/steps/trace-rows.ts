@@ -6,10 +6,6 @@ export interface Returned {
   from: number | undefined;
 }
 
-export function isRow(value: unknown): value is Row {
-  return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Promise);
-}
-
 /** Fills in `from` by the key column, for the keys that just one input has. */
 export function traceByKey(items: Item[], returned: Returned[], key: string): Returned[] {
   if (returned.every(({ from }) => from !== undefined)) return returned;

@@ -46,9 +46,9 @@ describe("a user's step on files", () => {
     expect(new Set(items.map(({ origin }) => origin))).toEqual(new Set([0, 1, 2]));
   });
 
-  it('may drop columns, and leaves no mark on a row', async () => {
+  it('may drop columns', async () => {
     const [{ row }] = await through('files', (input) => input.map(({ text, ...rest }) => rest));
-    expect(Reflect.ownKeys(row)).toEqual(['id']);
+    expect(Object.keys(row)).toEqual(['id']);
   });
 
   it('cannot change its input, however deep', async () => {

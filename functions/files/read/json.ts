@@ -1,6 +1,6 @@
 import { parse as parseLosslessly } from 'lossless-json';
 import { reasonOf } from '../../errors.ts';
-import type { Row } from '../../job/batch.ts';
+import { isRow } from '../../job/row.ts';
 import { undecodable } from './decode.ts';
 import { type FileRecord, refusal, type SourceFile } from './file-record.ts';
 import { jsonSplitter } from './json-split.ts';
@@ -47,10 +47,6 @@ function toRecords({ line, raw }: Piece, key: string | undefined): FileRecord | 
     return { line, raw, problem: `it is not valid JSON (${reasonOf(error)})` };
   }
 }
-
-/** Whether a value is an object with named fields. */
-export const isRow = (value: unknown): value is Row =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
 
 /** Like `JSON.parse`, but an integer that a number would round becomes a `bigint`. */
 function parse(raw: string): unknown {
