@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import type { StateMachine as Engine } from 'aws-local-stepfunctions';
 import { namedError } from '../../functions/errors.ts';
 import { packagePath } from '../../project/paths.ts';
 
@@ -7,6 +8,8 @@ export type TaskName = (typeof TASKS)[number];
 
 /** Calls the function behind a Task state. */
 export type Invoke = (task: TaskName, event: unknown) => Promise<unknown>;
+
+type StateMachineDefinition = ConstructorParameters<typeof Engine>[0];
 
 const MAX_STATE_BYTES = 256 * 1024;
 
@@ -27,6 +30,10 @@ function withinLimit<T>(payload: T, task: TaskName): T {
   throw Object.assign(error, { isCatchable: false, isRetryable: false });
 }
 
+function readDefinition(): StateMachineDefinition {
+  return JSON.parse(readFileSync(packagePath('state-machines', 'enrich.asl.json'), 'utf8'));
+}
+
 export interface Execution {
   arn: string;
   input: unknown;
@@ -34,12 +41,14 @@ export interface Execution {
   signal: AbortSignal;
   /** Overrides every wait before a retry. */
   retryWaitMs?: number;
+  /** In place of the package's own. */
+  definition?: StateMachineDefinition;
 }
 
 /** Runs the state machine's definition on this computer. It throws what the execution failed with. */
-export async function runStateMachine({ arn, input, invoke, signal, retryWaitMs }: Execution): Promise<void> {
+export async function runStateMachine(request: Execution): Promise<void> {
+  const { arn, input, invoke, signal, retryWaitMs, definition = readDefinition() } = request;
   const { StateMachine, ExecutionError } = await import('aws-local-stepfunctions');
-  const definition = JSON.parse(readFileSync(packagePath('state-machines', 'enrich.asl.json'), 'utf8'));
   const handler = (task: TaskName) => async (event: unknown) =>
     JSON.parse(JSON.stringify(withinLimit(await invoke(task, withinLimit(event, task)), task)));
 
