@@ -1,0 +1,66 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { chmodSync, cpSync, existsSync, readdirSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { namedError } from '../../../functions/errors.ts';
+import { packagePath } from '../../../project/paths.ts';
+
+function setModes(folder, fileMode, folderMode) {
+  for (const entry of readdirSync(folder, { recursive: true, withFileTypes: true })) {
+    chmodSync(join(entry.parentPath, entry.name), entry.isFile() ? fileMode : folderMode);
+  }
+}
+
+/**
+ * Runs a stack's functions as its template describes them: each from a read-only copy of its asset under `root`, with
+ * no variable but the template's and `addresses`. A function signs its calls with its own name as the access key.
+ */
+export function startLambdas(stack, root, addresses) {
+  const processes = new Map();
+  const lambdas = { log: '', invoke, stop };
+
+  const folderOf = (lambda) => join(root, basename(stack.assetOf(lambda)));
+  for (const lambda of Object.values(stack.functions)) {
+    if (!existsSync(folderOf(lambda))) cpSync(stack.assetOf(lambda), folderOf(lambda), { recursive: true });
+  }
+  setModes(root, 0o444, 0o555);
+
+  function start(name, lambda) {
+    const { Variables } = lambda.Environment;
+    const moved = Object.entries(addresses).filter(
+      ([variable]) => variable in Variables || variable.startsWith('AWS_'),
+    );
+    const child = fork(packagePath('dist/cli/local/function-host.js'), [join(folderOf(lambda), 'index.mjs')], {
+      cwd: folderOf(lambda),
+      env: { ...Variables, ...Object.fromEntries(moved), AWS_ACCESS_KEY_ID: name, NODE_NO_WARNINGS: '1' },
+      execArgv: [],
+      silent: true,
+    });
+    for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (lambdas.log += text));
+    const exited = once(child, 'exit').then(() => [{ kind: 'error', name: 'Runtime.ExitError', message: lambdas.log }]);
+    const reply = async () => (await Promise.race([once(child, 'message'), exited]))[0];
+    return { child, exited, reply, idle: reply() };
+  }
+
+  /** Invokes a function by its ARN, one call at a time. */
+  async function invoke(arn, event) {
+    const [name, lambda] = Object.entries(stack.functions).find(([, { id }]) => arn.endsWith(`:function:${id}`));
+    if (!processes.has(name)) processes.set(name, start(name, lambda));
+    const sandbox = processes.get(name);
+    sandbox.idle = sandbox.idle.then(() => {
+      sandbox.child.send({ handler: lambda.Handler.replace('index.', ''), event, timeoutMs: lambda.Timeout * 1000 });
+      return sandbox.reply();
+    });
+    const reply = await sandbox.idle;
+    if (reply.kind === 'error') throw namedError(reply.name, reply.message);
+    return reply.result;
+  }
+
+  async function stop() {
+    for (const { child } of processes.values()) child.kill('SIGKILL');
+    await Promise.all([...processes.values()].map(({ exited }) => exited));
+    setModes(root, 0o644, 0o755);
+  }
+
+  return lambdas;
+}

@@ -1,0 +1,22 @@
+/** The permissions that S3 asks for a path-style request, each as `[action, resource, context]`. */
+export function s3Calls({ method, url, headers }, body) {
+  const { pathname, searchParams } = new URL(url, 'http://s3');
+  const arn = (path) => `arn:aws:s3:::${decodeURIComponent(path).replace(/^\//, '')}`;
+  const bucket = arn(pathname.split('/')[1]);
+  if (searchParams.has('list-type')) {
+    return [['s3:ListBucket', bucket, { 's3:prefix': searchParams.get('prefix') ?? undefined }]];
+  }
+  if (searchParams.has('delete')) {
+    return [...String(body).matchAll(/<Key>(.*?)<\/Key>/g)].map(([, key]) => ['s3:DeleteObject', `${bucket}/${key}`]);
+  }
+  const removal = searchParams.has('uploadId') ? 's3:AbortMultipartUpload' : 's3:DeleteObject';
+  const action = {
+    GET: 's3:GetObject',
+    HEAD: 's3:GetObject',
+    PUT: 's3:PutObject',
+    POST: 's3:PutObject',
+    DELETE: removal,
+  };
+  const source = headers['x-amz-copy-source'];
+  return [[action[method], arn(pathname)], ...(source ? [['s3:GetObject', arn(source)]] : [])];
+}

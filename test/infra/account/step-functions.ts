@@ -1,0 +1,71 @@
+import { runStateMachine } from '../../../cli/local/engine.ts';
+import { isAllowed } from '../iam.ts';
+
+/** The operations of Step Functions that the command uses, for a stack's definition, and the events that it sends. */
+export function stepFunctions(stack, lambdas) {
+  const [machine] = stack.all('StepFunctions::StateMachine');
+  const [rule] = stack.all('Events::Rule');
+  const text = machine.DefinitionString.replace(/\$\{(\w+)\}/g, (_, name) => machine.DefinitionSubstitutions[name]);
+  const definition = JSON.parse(text);
+  const states = { ...definition.States, ...definition.States.Map.ItemProcessor.States };
+  const executions = new Map();
+
+  function end(execution, status, { error = null, cause = null } = {}) {
+    if (execution.status !== 'RUNNING') return;
+    Object.assign(execution, { status, error, cause }).stop.abort();
+    const { executionArn, stateMachineArn, startDate } = execution;
+    const detail = { executionArn, stateMachineArn, status, startDate, error, cause };
+    const matches = Object.entries(rule.EventPattern.detail).every(([key, values]) => values.includes(detail[key]));
+    if (matches) void lambdas.invoke(rule.Targets[0].Arn, { detail });
+  }
+
+  const service = {
+    /** A test replaces this to hold executors back. */
+    beforeExecute: async (_batch) => {},
+    timeOut: () => end([...executions.values()].at(-1), 'TIMED_OUT'),
+
+    StartExecution: ({ stateMachineArn, name, input }) =>
+      new Promise((started) => {
+        const executionArn = `${stateMachineArn.replace('stateMachine', 'execution')}:${name}`;
+        const execution = { executionArn, stateMachineArn, status: 'RUNNING', stop: new AbortController() };
+        executions.set(executionArn, execution);
+
+        async function invoke(task, event) {
+          const { Resource } = states[task];
+          if (!isAllowed(stack.statementsOf(machine.RoleArn), 'lambda:InvokeFunction', Resource)) {
+            throw new Error(`The state machine may not invoke ${Resource}.`);
+          }
+          // The engine chooses the start time, and tells only the first task.
+          execution.startDate ??= Date.parse(event.state.execution.startedAt);
+          started({ executionArn, startDate: execution.startDate / 1000 });
+          if (task === 'Execute') await service.beforeExecute(event.batch);
+          const result = await lambdas.invoke(Resource, event);
+          if (task === 'Execute') execution.items.succeeded += 1;
+          else execution.items = result.next === 'Map' ? { total: result.run.batches.length, succeeded: 0 } : undefined;
+          return result;
+        }
+        const { signal } = execution.stop;
+        runStateMachine({
+          definition,
+          arn: executionArn,
+          input: JSON.parse(input),
+          invoke,
+          signal,
+          retryWaitMs: 1,
+        }).then(
+          () => end(execution, 'SUCCEEDED'),
+          ({ name, message }) => end(execution, 'FAILED', { error: name, cause: message }),
+        );
+      }),
+    StopExecution: ({ executionArn, ...reason }) => end(executions.get(executionArn), 'ABORTED', reason),
+    DescribeExecution({ executionArn }) {
+      const { status, error, cause } = executions.get(executionArn);
+      return { status, error, cause };
+    },
+    GetExecutionHistory: ({ executionArn }) => ({
+      events: executions.get(executionArn).items ? [{ mapRunStartedEventDetails: { mapRunArn: executionArn } }] : [{}],
+    }),
+    DescribeMapRun: ({ mapRunArn }) => ({ itemCounts: executions.get(mapRunArn).items }),
+  };
+  return service;
+}
