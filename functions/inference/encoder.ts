@@ -38,6 +38,8 @@ async function openSession(path: string) {
     interOpNumThreads: 1,
     // The graph is written in its final form, and the optimiser would swap in fused operators that are slower.
     graphOptimizationLevel: 'disabled',
+    // A memory plan serves one length of text only, and every one would be kept.
+    enableMemPattern: false,
     logSeverityLevel: 4,
   });
   return (ids: Int32Array) => session.run({ ids: new Tensor(ids, [1, ids.length]) });

@@ -17,7 +17,8 @@ export const wordPieceSchema = z.object({
     unk_token: z.string(),
     continuing_subword_prefix: z.string(),
     max_input_chars_per_word: z.int(),
-    vocab: z.record(z.string(), z.number()),
+    // Checking its 30,000 entries one by one would take as long as loading the graph.
+    vocab: z.custom<Record<string, number>>((vocab) => typeof vocab === 'object' && vocab !== null),
   }),
 });
 
