@@ -11,8 +11,8 @@ export interface Encoding {
   embedding: Float32Array;
   /** The token ids, with the markers that open and close a text. */
   ids: Int32Array;
-  /** A row of `dimension` numbers per token: first for the token embeddings, then after each layer. */
-  hidden: Float32Array[];
+  /** The mean of the tokens' states, markers included: first of their embeddings, then after each layer. */
+  layerMeans: Float32Array[];
 }
 
 /** A loaded encoder. It takes one text a call, so that no text's result depends on another. */
@@ -60,13 +60,17 @@ export async function loadEncoder(folder: string): Promise<Encoder> {
     createTokenizer(await readJson(path), facts),
   );
   const run = await loadFile(join(folder, ENCODER_FILES.graph), openSession);
+  const { id, dimension, layers } = facts;
 
   async function encode(text: string): Promise<Encoding> {
     const ids = tokenize(text);
     const outputs = await run(ids);
-    const hidden = Array.from({ length: facts.layers + 1 }, (_, layer) => floatsOf(outputs[`hidden${layer}`]));
-    return { embedding: floatsOf(outputs.embedding), ids, hidden };
+    const means = floatsOf(outputs.means);
+    const layerMeans = Array.from({ length: layers + 1 }, (_, at) =>
+      means.subarray(at * dimension, (at + 1) * dimension),
+    );
+    return { embedding: floatsOf(outputs.embedding), ids, layerMeans };
   }
 
-  return { id: facts.id, dimension: facts.dimension, encode };
+  return { id, dimension, encode };
 }

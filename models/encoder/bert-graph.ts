@@ -15,7 +15,7 @@ const ACTIVATIONS = {
 
 /**
  * Writes a model as an ONNX graph for one text, which therefore needs no padding and no mask. Its input is `ids`, and
- * its outputs are `embedding` and the token states from `hidden0`, before the first layer, to after the last.
+ * its outputs are `embedding` and `means`, the mean of the token states before the first layer and after each.
  */
 export function bertGraph(model: Model, precision: Precision): Uint8Array {
   const { type, vocabulary, width, innerWidth, layers, attentionHeads, activation, epsilon } = model.architecture;
@@ -65,18 +65,24 @@ export function bertGraph(model: Model, precision: Precision): Uint8Array {
     return addAndNormalize(`${layer}.${family.parts.outputNorm}`, arithmetic.eachToken(network)(state), state);
   }
 
+  // A product, which is several times as fast as ReduceMean.
+  const ones = cutToText(graph.constant(new Float32Array(model.maxTokens).fill(1)), 0);
+  const shares = graph.node('Div', [ones, graph.node('ReduceSum', [ones])]);
+  const meanOf: Operation = (state) => graph.node('MatMul', [shares, state]);
+
   function pool(state: string): string {
     if (model.pooling === 'cls') return graph.node('Gather', [state, graph.integers(0)], { axis: 1 });
-    return graph.node(model.pooling === 'max' ? 'ReduceMax' : 'ReduceMean', [state, graph.integers(1)]);
+    return model.pooling === 'max' ? graph.node('ReduceMax', [state, graph.integers(1)]) : meanOf(state);
   }
 
   let state = embed();
-  graph.output('hidden0', state);
+  const means = [meanOf(state)];
   for (let index = 0; index < layers; index++) {
     const layer = `${family.layer}.${index}`;
     state = feedForward(layer, attend(layer, state));
-    graph.output(`hidden${index + 1}`, state);
+    means.push(meanOf(state));
   }
+  graph.output('means', graph.node('Concat', means, { axis: 0 }));
   graph.output('embedding', model.normalize ? graph.node('LpNormalization', [pool(state)]) : pool(state));
   return graph.encode();
 }

@@ -9,7 +9,7 @@ import { sha256 } from './model.ts';
 import { type EncoderOptions, encoderOptionsSchema, idOf, modelOf } from './source.ts';
 
 /** Raise it whenever the same model would compile to other bytes. A test holds the two together. */
-const COMPILER_VERSION = 1;
+const COMPILER_VERSION = 2;
 
 /** A damaged graph may still load and give wrong vectors, so it is checked against its hash, not merely found. */
 function isIntact(folder: string): boolean {

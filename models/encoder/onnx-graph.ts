@@ -11,7 +11,7 @@ export class OnnxGraph {
   readonly #nodes: Onnx.INodeProto[] = [];
   readonly #constants: Onnx.ITensorProto[] = [];
   readonly #inputs: Onnx.IValueInfoProto[] = [];
-  readonly #outputs = new Map<string, string>();
+  readonly #outputs: Onnx.IValueInfoProto[] = [];
 
   /** Declares an input of 32-bit integers. A string in its shape names a size that varies. */
   input(name: string, shape: (number | string)[]): string {
@@ -21,9 +21,10 @@ export class OnnxGraph {
     return name;
   }
 
-  /** Makes a value of floats an output. It is renamed in the file, as an Identity node would copy it. */
+  /** Makes a value of floats an output. */
   output(name: string, value: string): void {
-    this.#outputs.set(value, name);
+    this.#nodes.push({ opType: 'Identity', input: [value], output: [name] });
+    this.#outputs.push({ name, type: { tensorType: { elemType: this.#onnx.TensorProto.DataType.FLOAT } } });
   }
 
   /** Stores values in the file, as a list unless `dims` gives their shape. */
@@ -51,8 +52,6 @@ export class OnnxGraph {
 
   /** The bytes of an `.onnx` file. */
   encode(): Uint8Array {
-    const rename = (values?: string[] | null) => values?.map((value) => this.#outputs.get(value) ?? value);
-    const type = { tensorType: { elemType: this.#onnx.TensorProto.DataType.FLOAT } };
     return this.#onnx.ModelProto.encode({
       irVersion: 9,
       producerName: 'pressrun',
@@ -62,10 +61,10 @@ export class OnnxGraph {
       ],
       graph: {
         name: 'encoder',
-        node: this.#nodes.map((node) => ({ ...node, input: rename(node.input), output: rename(node.output) })),
+        node: this.#nodes,
         initializer: this.#constants,
         input: this.#inputs,
-        output: [...this.#outputs.values()].map((name) => ({ name, type })),
+        output: this.#outputs,
       },
     }).finish();
   }

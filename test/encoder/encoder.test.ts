@@ -62,6 +62,6 @@ describe('the default encoder', () => {
     useOwnCache();
     const folder = compileEncoder({});
     const hash = sha256(readFileSync(join(folder, 'encoder.onnx'))).slice(0, 16);
-    expect([basename(folder), hash]).toEqual(['all-MiniLM-L6-v2@3553d4e05228-int8-v1', 'f36483e911966e45']);
+    expect([basename(folder), hash]).toEqual(['all-MiniLM-L6-v2@3553d4e05228-int8-v2', '33ed77cef00fbdd3']);
   });
 });

@@ -21,12 +21,12 @@ const renamed = (names) => (name) => Object.entries(names).reduce((text, [from, 
 beforeEach(() => void useOwnCache());
 
 describe("a user's own encoder", () => {
-  it('gives the states that BERT defines, at every layer', async () => {
-    const { ids, hidden } = await encode({});
+  it('gives the mean state that BERT defines, at every layer', async () => {
+    const { ids, layerMeans } = await encode({});
     expect([...ids]).toEqual(IDS);
     expectClose(
-      hidden.flatMap((states) => [...states]),
-      referenceStates(tensors, IDS).flat(2),
+      layerMeans.flatMap((mean) => [...mean]),
+      referenceStates(tensors, IDS).flatMap(POOLINGS.mean),
     );
   });
 
