@@ -5,6 +5,7 @@ import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { loadEncoder } from '../../functions/inference/encoder.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';
 import { quantizeRows } from '../../models/encoder/matrix.ts';
+import { pinnedFile } from '../../models/encoder/packaged-model.ts';
 import { describeEncoder } from '../../models/encoder/source.ts';
 import { seeded } from '../support/properties.ts';
 import { useOwnCache } from './own-cache.ts';
@@ -95,6 +96,10 @@ describe('an unsupported folder', () => {
     const refusal = expect.objectContaining({ name: 'ConfigError', message: expect.stringContaining(reason) });
     expect(() => compileEncoder({ path: tinyModel(files) })).toThrow(refusal);
   });
+});
+
+it('refuses a packaged file that does not have its pinned hash', () => {
+  expect(pinnedFile('model.fp16.safetensors', 'abc').read).toThrow(/model.fp16.safetensors: its SHA-256 is not abc/);
 });
 
 it('quantises every weight to within the limit and a step of its value', () => {
