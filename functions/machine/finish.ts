@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { InputError } from '../errors.ts';
 import { endRun } from './end-run.ts';
+import { MAX_RETRIES, taskEvents } from './history-budget.ts';
 import type { Invocation } from './invocation.ts';
 import { outOfRoom } from './room.ts';
 import { nextRun, progressOf, readInput } from './run.ts';
@@ -10,7 +11,9 @@ const MAX_MESSAGE_LENGTH = 2000;
 
 /** Ends the run, however it went, and goes on to the next job: one job's failure does not hold up the others. */
 export async function finish(state: State, invocation: Invocation): Promise<State> {
-  const { execution, input, events } = state;
+  const { execution, input } = state;
+  // A task that failed could not count its own events.
+  const events = state.events + (state.caught ? taskEvents(MAX_RETRIES) : 0);
   let jobCount: number;
   try {
     jobCount = readInput(input, invocation.manifest).jobs.length;
@@ -32,7 +35,7 @@ export async function finish(state: State, invocation: Invocation): Promise<Stat
 
   const runs = [...state.runs, { runId: summary.runId, job: summary.job, status: summary.status }];
   const failure = state.failure ?? summary.error;
-  const more = runs.length < jobCount && !outOfRoom(state);
+  const more = runs.length < jobCount && !outOfRoom({ ...state, events });
   return { execution, input, events, runs, failure, next: more ? 'Check' : failure ? 'Fail' : 'Succeed' };
 }
 
