@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DescribeExecutionCommand, SFNClient, StartExecutionCommand, StopExecutionCommand } from '@aws-sdk/client-sfn';
+import { type AdminEvent, STOPPED_STATUSES } from '../../functions/admin/stack-events.ts';
 import { messageOf, namedError } from '../../functions/errors.ts';
 import type { ExecutionInput } from '../../functions/machine/state.ts';
 import type { Site, Watcher } from '../site.ts';
@@ -8,10 +9,13 @@ import { callAws } from './aws-failure.ts';
 import { followRuns } from './follow-runs.ts';
 
 const POLL_MS = 1000;
-/** How long the admin function gets to record a stopped run. It may first have to wake the database. */
-const CLEAN_UP_POLLS = 120;
+/** How long to wait for EventBridge, which may lose an event, before telling the admin function of a stop ourselves. */
+const CLEAN_UP_POLLS = 6;
 
-type Stack = Pick<Site, 'history' | 'manifest'> & { stateMachineArn: string };
+interface Stack extends Pick<Site, 'history' | 'manifest'> {
+  stateMachineArn: string;
+  invokeAdmin(event: AdminEvent): Promise<void>;
+}
 
 /** Starts an execution and follows it to its end. `signal` stops it. */
 export async function runExecution(stack: Stack, input: ExecutionInput, watcher: Watcher, signal: AbortSignal) {
@@ -33,15 +37,15 @@ export async function runExecution(stack: Stack, input: ExecutionInput, watcher:
   const runs = followRuns({ ...stack, client, executionArn, startDate }, watcher);
 
   async function untilEnded() {
-    for (let stopped = false; ; await sleep(POLL_MS)) {
-      if (signal.aborted && !stopped) {
+    for (let asked = false; ; await sleep(POLL_MS)) {
+      if (signal.aborted && !asked) {
         const stop = new StopExecutionCommand({
           executionArn,
           error: 'Aborted',
           cause: 'The run was stopped. What it had written is kept.',
         });
         await callAws('stop the execution', () => client.send(stop));
-        stopped = true;
+        asked = true;
       }
       const describe = new DescribeExecutionCommand({ executionArn });
       const execution = await callAws('follow the execution', () => client.send(describe));
@@ -53,13 +57,15 @@ export async function runExecution(stack: Stack, input: ExecutionInput, watcher:
     throw new Error(`${messageOf(cause)} It goes on as ${executionArn}; see pressrun runs --stack.`, { cause });
   });
 
-  for (let polls = 0; (await runs.catchUp()) === 'running'; polls += 1) {
-    if (polls === CLEAN_UP_POLLS) {
-      throw new Error(`The execution ended as ${status}, and its run is not recorded yet. Its claims will expire.`);
-    }
-    await sleep(POLL_MS);
+  const stopped = STOPPED_STATUSES.find((name) => name === status);
+  for (let polls = 1; (await runs.catchUp()) === 'running' && stopped && polls <= CLEAN_UP_POLLS; polls += 1) {
+    if (polls < CLEAN_UP_POLLS) await sleep(POLL_MS);
+    else
+      await stack.invokeAdmin({
+        detail: { executionArn, status: stopped, startDate: startDate.getTime(), error, cause },
+      });
   }
-  if (status !== 'SUCCEEDED' && !runs.anyFailed() && !signal.aborted) {
+  if (stopped && !runs.anyFailed() && !signal.aborted) {
     throw namedError(error ?? 'Error', cause || `The execution ended as ${status}.`);
   }
 }

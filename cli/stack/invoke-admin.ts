@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import { z } from 'zod';
+import type { AdminEvent } from '../../functions/admin/stack-events.ts';
 import { note } from '../output.ts';
 import { callAws } from './aws-failure.ts';
 
@@ -11,8 +12,8 @@ const PAUSES_SECONDS = [1, 2, 4, 8, ...Array.from({ length: 19 }, () => 15)];
 
 const crashSchema = z.object({ errorMessage: z.string() });
 
-/** Returns a function that has a stack's admin function answer a request, and waits until it has. */
-export function adminInvoker(functionArn: string): (request: string) => Promise<void> {
+/** Returns a function that hands an event to a stack's admin function, and waits until that is done with it. */
+export function adminInvoker(functionArn: string): (event: AdminEvent) => Promise<void> {
   const client = new LambdaClient({
     // After a dropped connection the request may have been carried out, and a second `retry` or `import` would
     // report that there was nothing to do.
@@ -20,8 +21,8 @@ export function adminInvoker(functionArn: string): (request: string) => Promise<
     requestHandler: { connectionTimeout: 10_000, socketTimeout: 920_000 },
   });
 
-  async function invoke(request: string) {
-    const command = new InvokeCommand({ FunctionName: functionArn, Payload: JSON.stringify({ request }) });
+  async function invoke(event: AdminEvent) {
+    const command = new InvokeCommand({ FunctionName: functionArn, Payload: JSON.stringify(event) });
     for (const [tries, seconds] of PAUSES_SECONDS.entries()) {
       try {
         return await client.send(command);
@@ -34,8 +35,8 @@ export function adminInvoker(functionArn: string): (request: string) => Promise<
     return client.send(command);
   }
 
-  return async (request) => {
-    const { FunctionError, Payload } = await callAws("invoke the stack's admin function", () => invoke(request));
+  return async (event) => {
+    const { FunctionError, Payload } = await callAws("invoke the stack's admin function", () => invoke(event));
     if (!FunctionError) return;
     const crash = crashSchema.safeParse(JSON.parse(Payload?.transformToString() || '{}'));
     throw new Error(`The stack's admin function failed: ${crash.data?.errorMessage ?? FunctionError}`);

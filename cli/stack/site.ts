@@ -10,10 +10,8 @@ import { readOutputs } from './outputs.ts';
 /** A deployed stack, reached through Step Functions, its admin function and S3. Its database stays private. */
 export async function stackSite(name: string): Promise<Site> {
   const outputs = await readOutputs(name);
-  const admin = remoteAdmin(
-    await openStore(outputs.PressrunExchangeStore),
-    adminInvoker(outputs.PressrunAdminFunction),
-  );
+  const invokeAdmin = adminInvoker(outputs.PressrunAdminFunction);
+  const admin = remoteAdmin(await openStore(outputs.PressrunExchangeStore), (request) => invokeAdmin({ request }));
   const history = openHistory(await openStore(outputs.PressrunHistoryStore));
 
   let deployed: Promise<Manifest> | undefined;
@@ -22,7 +20,7 @@ export async function stackSite(name: string): Promise<Site> {
     return deployed;
   }
 
-  const stack = { stateMachineArn: outputs.PressrunStateMachine, history, manifest };
+  const stack = { stateMachineArn: outputs.PressrunStateMachine, history, manifest, invokeAdmin };
   return {
     admin,
     history,

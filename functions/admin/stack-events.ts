@@ -19,6 +19,8 @@ export const adminEventSchema = z.union([
   z.object({ detail: stoppedSchema }),
 ]);
 
+export type AdminEvent = z.infer<typeof adminEventSchema>;
+
 /** The error to record for the runs that a stopped execution left open. */
 export function stopReason({ status, error, cause }: z.infer<typeof stoppedSchema>) {
   if (status === 'TIMED_OUT') return { name: 'TimedOut' as const, message: 'The execution ran out of time.' };

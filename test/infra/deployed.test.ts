@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { afterAll, afterEach, describe, expect, it, vi } from 'vitest';
+import { afterAll, describe, expect, it, vi } from 'vitest';
 import { stackSite } from '../../cli/stack/site.ts';
 import { withDatabase } from '../../functions/postgres/connection.ts';
 import { packagePath } from '../../project/paths.ts';
@@ -36,10 +36,6 @@ const ignoring = { progress() {}, ended() {} };
 
 // These tests are one story, in order, on one deployment. The last ones look back on all that it did.
 describe("the synthesised stack's own definition, environment and assets", () => {
-  afterEach(() => {
-    account.states.beforeExecute = async () => {};
-  });
-
   it('migrate the database during the deploy, and leave it alone when the stack is deleted', async () => {
     const deployEvent = (RequestType) => account.lambdas.invoke(stack.outputs.PressrunAdminFunction, { RequestType });
     const schemas = () => sql("SELECT FROM pg_namespace WHERE nspname = 'pressrun'");
@@ -97,16 +93,19 @@ describe("the synthesised stack's own definition, environment and assets", () =>
     await expect(stackSite('Other')).rejects.toThrow('There is no stack "Other" in us-east-1');
   });
 
+  // EventBridge tells the admin function of the first. It loses the second event, and the command makes up for it.
   it.each([
-    ['Aborted', (controller) => controller.abort()],
-    ['TimedOut', () => account.states.timeOut()],
-  ])('show progress within a wave, and release and record a run that ends as %s', async (name, stop) => {
+    ['TimedOut', () => account.states.timeOut(), false],
+    ['Aborted', (controller) => controller.abort(), true],
+  ])('show progress within a wave, and release and record a run that ends as %s', async (name, stop, losesEvents) => {
+    Object.assign(account.states, { losesEvents, delivered: undefined });
     await addRows(8);
     account.states.beforeExecute = (batch) => (batch === 1 ? Promise.resolve() : new Promise(() => {}));
     const [controller, ended] = [new AbortController(), vi.fn()];
     const site = await stackSite('Pressrun');
     const progress = ({ done }) => done === 4 && stop(controller);
     await site.execute({ job: 'news', limit: 8 }, { progress, ended }, controller.signal);
+    expect(account.states.delivered === undefined).toBe(losesEvents);
     expect(ended.mock.calls).toMatchObject([[{ status: 'failed', error: { name } }]]);
     expect(await site.admin('status', { job: 'news' })).toMatchObject({ claimed: 0, done: 12 });
   });

@@ -16,12 +16,15 @@ export function stepFunctions(stack, lambdas) {
     const { executionArn, stateMachineArn, startDate } = execution;
     const detail = { executionArn, stateMachineArn, status, startDate, error, cause };
     const matches = Object.entries(rule.EventPattern.detail).every(([key, values]) => values.includes(detail[key]));
-    if (matches) void lambdas.invoke(rule.Targets[0].Arn, { detail });
+    if (matches && !service.losesEvents) service.delivered = lambdas.invoke(rule.Targets[0].Arn, { detail });
   }
 
   const service = {
     /** A test replaces this to hold executors back. */
     beforeExecute: async (_batch) => {},
+    losesEvents: false,
+    /** Settles when the admin function is done with the latest event. */
+    delivered: undefined,
     timeOut: () => end([...executions.values()].at(-1), 'TIMED_OUT'),
 
     StartExecution: ({ stateMachineArn, name, input }) =>
