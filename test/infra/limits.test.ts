@@ -1,0 +1,110 @@
+import { readFileSync } from 'node:fs';
+import { expect, it, vi } from 'vitest';
+import { runStateMachine } from '../../cli/local/engine.ts';
+import { namedError } from '../../functions/errors.ts';
+import { check, finish, partition, reduce } from '../../functions/handlers/control.ts';
+import { emptyTally } from '../../functions/history/tally.ts';
+import { MAX_WAVE_BATCHES } from '../../functions/job/job.ts';
+import { beginInvocation } from '../../functions/machine/invocation.ts';
+import { openEnds } from '../../functions/machine/open-ends.ts';
+import { MAX_JOBS } from '../../functions/machine/state.ts';
+import { logger } from '../../functions/machine/telemetry.ts';
+import { packagePath } from '../../project/paths.ts';
+
+// The definition and the handlers are the real ones. The job's ends are not: no real source is endless.
+vi.mock('../../functions/machine/open-ends.ts');
+vi.mock('../../functions/machine/invocation.ts', { spy: true });
+logger.setLogLevel('SILENT');
+
+const { States } = JSON.parse(readFileSync(packagePath('state-machines/enrich.asl.json'), 'utf8'));
+const mostRetries = (task) => States[task].Retry.reduce((sum, { MaxAttempts }) => sum + MaxAttempts, 0);
+const longestError = States.Check.Retry.flatMap(({ ErrorEquals }) => ErrorEquals).sort(
+  (a, b) => b.length - a.length,
+)[0];
+
+/** Three bytes each in UTF-8. */
+const wide = (length) => '語'.repeat(length);
+const names = Array.from({ length: MAX_JOBS }, (_, index) => `job${index}`.padEnd(64, 'x'));
+const missingModels = Array.from({ length: 20 }, (_, index) => ({ models: { pin: `${index}`.padEnd(1024, '/a') } }));
+const arn = `arn:aws:states:ap-southeast-1:111111111111:execution:${'m'.repeat(80)}:${'e'.repeat(80)}`;
+
+/** Makes every job's source endless. With `padded`, all that the state carries is as long as it can be. */
+function pretend({ batches, padded }) {
+  const nothing = async () => undefined;
+  const jobs = names.map((name) => ({
+    name,
+    kind: 'table',
+    steps: padded && name === names.at(-1) ? missingModels : [],
+  }));
+  vi.mocked(beginInvocation).mockResolvedValue({
+    manifest: { jobs, concurrency: MAX_WAVE_BATCHES },
+    history: { saveProgress: nothing, saveWave: nothing, saveSummary: nothing, run: nothing, waves: async () => [] },
+    work: { clear: nothing },
+    locate: (path) => path,
+  });
+  const wave = { cursor: 'c'.repeat(padded ? 16_000 : 1), batches: Array.from({ length: batches }, (_, n) => 9e6 + n) };
+  vi.mocked(openEnds).mockResolvedValue({
+    check: async () => ({ pending: Number.MAX_SAFE_INTEGER, warnings: Array(padded ? 10 : 0).fill(wide(300)) }),
+    partition: async () => wave,
+    reduce: async ({ cursor }) => ({ cursor, outcome: { tally: emptyTally(), batches: [] } }),
+    release: nothing,
+  });
+}
+
+/**
+ * Runs the most jobs that there can be. Check fails for all but the last, whose waves never run out and whose every
+ * batch fails. Returns the largest payload, and the events that AWS would write if each task took `retriesOf` retries.
+ */
+async function worstCase({ retriesOf = () => 0, failingTask }) {
+  // The execution's start and end, and the Start and Fail states.
+  const seen = { events: 5, bytes: 0, waves: 0 };
+  const weigh = (payload) => {
+    seen.bytes = Math.max(seen.bytes, Buffer.byteLength(JSON.stringify(payload)));
+    return payload;
+  };
+
+  async function invoke(task, event) {
+    // Under a name that is not retried, and no shorter than any that is.
+    if (task === 'Execute') throw namedError('E'.repeat(longestError.length), 'It crashed.');
+    const retries = retriesOf(task);
+    // Entered and exited, three for each attempt, and two for the Choice that follows.
+    seen.events += 2 + 3 * (retries + 1) + 2;
+    const { state } = weigh(event);
+    if (task === 'Reduce') {
+      // The Map's entered, started, succeeded and exited, and its Map run's started and succeeded.
+      seen.events += 6;
+      seen.waves += 1;
+    }
+    // Step Functions cuts a cause at 32,768 characters.
+    const fails = (task === 'Check' && state.runs.length < MAX_JOBS - 1) || task === failingTask;
+    if (fails) throw namedError('E'.repeat(256), wide(32_768));
+    return weigh(await { check, partition, reduce, finish }[task.toLowerCase()]({ state, retries }, {}));
+  }
+
+  const execution = runStateMachine({ arn, input: { job: names }, invoke, signal: new AbortController().signal });
+  // It ends in the Fail state, with the first job's error.
+  await expect(execution).rejects.toMatchObject({ name: 'E'.repeat(256) });
+  return seen;
+}
+
+it('keeps the state under 256 KiB when the largest wave fails in every batch, and Reduce then fails too', async () => {
+  pretend({ batches: MAX_WAVE_BATCHES, padded: true });
+  const { bytes, waves } = await worstCase({ failingTask: 'Reduce' });
+
+  expect(waves).toBe(1);
+  expect(bytes).toBeGreaterThan(MAX_WAVE_BATCHES * longestError.length);
+  expect(bytes).toBeLessThan(256 * 1024);
+});
+
+it.each([
+  ['no task is retried', () => 0],
+  ['every task is retried as often as it may be', mostRetries],
+])('ends an endless run within 25,000 history events when %s', async (_, retriesOf) => {
+  // A distributed Map's batches have histories of their own, so their number adds nothing.
+  expect(States.Map.ItemProcessor.ProcessorConfig.Mode).toBe('DISTRIBUTED');
+  pretend({ batches: 1, padded: false });
+  const { events } = await worstCase({ retriesOf });
+
+  expect(events).toBeGreaterThan(20_000);
+  expect(events).toBeLessThan(25_000);
+});
