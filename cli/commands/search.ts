@@ -1,8 +1,8 @@
 import type { Response } from '../../functions/admin/operations.ts';
 import { ConfigError, InputError } from '../../functions/errors.ts';
-import type { TableJob } from '../../functions/job/job.ts';
+import type { Job, TableJob } from '../../functions/job/job.ts';
 import { type SiteOptions, tableJob, withSite } from '../open-site.ts';
-import { command, configOption, jobOption, jsonOption, positiveInteger, stackOption } from '../options.ts';
+import { command, configOption, jsonOption, positiveInteger, stackOption } from '../options.ts';
 import { excerpt, note, print, printHeading, printJson } from '../output.ts';
 import type { Site } from '../site.ts';
 
@@ -20,7 +20,7 @@ export const searchCommand = command(
   .option('--topic <topic>', 'only articles of this topic')
   .option('--sentiment <sentiment>', 'only articles of this sentiment')
   .option('--limit <n>', 'the most articles to show', positiveInteger, 10)
-  .addOption(jobOption())
+  .option('--job <name>', 'the job whose vectors to search (default: the one with a chunk table, or else the first)')
   .addOption(configOption())
   .addOption(stackOption())
   .addOption(jsonOption())
@@ -35,8 +35,7 @@ export const searchCommand = command(
 async function search(site: Site, text: string, options: Options): Promise<Hit[]> {
   const { topic, sentiment, limit, config } = options;
   const { jobs, encoder } = await site.manifest();
-  const embeds = ({ steps }: Pick<TableJob, 'steps'>) => steps.some(({ vector }) => vector !== undefined);
-  const job = await tableJob(site, options.job ?? jobs.find((each) => each.kind === 'table' && embeds(each))?.name);
+  const job = await tableJob(site, options.job ?? defaultJob(jobs)?.name);
   if (!encoder || !embeds(job)) {
     throw new ConfigError(`Job "${job.name}" has no embedding step, so there is nothing to search.`);
   }
@@ -44,6 +43,16 @@ async function search(site: Site, text: string, options: Options): Promise<Hit[]
   const { embedding } = await (await openEncoder(config, encoder.id)).encode(text);
   const request = { job: job.name, encoder: encoder.id, vector: [...embedding], topic, sentiment, limit };
   return (await site.admin('search', request)).hits;
+}
+
+const embeds = ({ steps }: Job) => steps.some(({ vector }) => vector !== undefined);
+
+/** Of the jobs that embed the first such table, the one with a chunk table, as that covers whole articles. */
+function defaultJob(jobs: Job[]): TableJob | undefined {
+  const [first, ...others] = jobs.filter((job) => job.kind === 'table').filter(embeds);
+  const sameTable = ({ source }: TableJob) =>
+    source.table === first?.source.table && source.schema === first.source.schema;
+  return first?.dest ? first : (others.find((job) => job.dest && sameTable(job)) ?? first);
 }
 
 function printHit({ id, score, title, topic, sentiment, url, part, excerpt: text }: Hit): void {
