@@ -1,4 +1,4 @@
-import type { UserStep } from '../functions/steps/module.ts';
+import type { UserStep } from '../functions/steps/user-step.ts';
 
 const DIMENSION = 384;
 

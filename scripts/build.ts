@@ -68,11 +68,12 @@ if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== current) {
       outbase: root,
       outdir: dist,
       // These carry binaries or data beside their code, or must be the very copy that the user's CDK app has.
-      external: ['onnxruntime-node', 'pg-native', '@electric-sql/*', 'esbuild', 'aws-cdk-lib', 'constructs', 'cdk-nag'],
+      external: ['onnxruntime-node', 'pg-native', '@electric-sql/*', 'esbuild', 'aws-cdk-lib', 'constructs'],
     }),
   ]);
   const metafiles = results.map(({ metafile }) => metafile);
   writeFileSync(join(dist, 'THIRD-PARTY-NOTICES.txt'), notices(root, metafiles));
+  (await import('./declarations.ts')).writeDeclarations(root, 'index.ts', dist);
   chmodSync(join(dist, 'cli/main.js'), 0o755);
   writeFileSync(stamp, current);
 }

@@ -18,10 +18,15 @@ export function notices(root: string, metafiles: Metafile[]): string {
   for (const folder of bundledPackages(metafiles).sort()) {
     const read = (file: string) => readFileSync(join(root, folder, file), 'utf8').trim();
     const { name, version, license = 'see its package' } = packageSchema.parse(JSON.parse(read('package.json')));
-    const files = readdirSync(join(root, folder), { withFileTypes: true })
-      .filter((entry) => entry.isFile() && /^(licen[cs]e|notice|copying)/i.test(entry.name))
-      .map((entry) => entry.name);
-    const text = files.map(read).join('\n\n') || 'These packages name their licence, and come without its text.';
+    const textsOf = (name: RegExp) =>
+      readdirSync(join(root, folder), { withFileTypes: true })
+        .filter((entry) => entry.isFile() && name.test(entry.name))
+        .map((entry) => read(entry.name))
+        .join('\n\n');
+    const text =
+      textsOf(/^(licen[cs]e|notice|copying)/i) ||
+      /^#+ *licen[cs]e\b.*/ims.exec(textsOf(/^readme/i))?.[0] ||
+      'These packages name their licence, and come without its text.';
     namesByText.set(text, [...(namesByText.get(text) ?? []), `${name} ${version} (${license})`]);
   }
   const entries = [...namesByText].map(([text, names]) => `${names.join('\n')}\n\n${text}\n`);

@@ -5,18 +5,7 @@ import type { Item, Row } from '../job/batch.ts';
 import { isRow } from '../job/row.ts';
 import { defineStep, type OpenContext, type RunStep } from './step.ts';
 import { groupByInput, type Returned, traceByKey } from './trace-rows.ts';
-
-/** The default export of a user's step. */
-export interface UserStep<Input = Row, State = unknown, Options = Record<string, unknown>> {
-  /** The columns that `run` needs. Declared, they are checked before the run. */
-  reads?: readonly string[];
-  /** The columns that `run` adds or changes. */
-  writes?: readonly string[];
-  /** Runs once in each executor process, with the step's other keys in `pressrun.yaml`. */
-  setup?(options: Options): State | Promise<State>;
-  /** Returns the rows that go on. It may change, drop, add or rebuild rows. */
-  run(rows: Input[], state: State): readonly object[] | Promise<readonly object[]>;
-}
+import type { UserStep } from './user-step.ts';
 
 /** Marks a row with its position. A symbol survives `{ ...row }` and stays out of `Object.keys` and JSON. */
 const POSITION = Symbol('pressrun');
