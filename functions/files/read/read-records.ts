@@ -9,7 +9,7 @@ import { readJson } from './json.ts';
 import { readText, splitLines, splitNothing } from './lines.ts';
 import { optionHint, type ReadOptions } from './options.ts';
 import { peek } from './peek.ts';
-import { unpack } from './unpack.ts';
+import { refuseRunaway, unpack } from './unpack.ts';
 
 export { findColumn } from './column-names.ts';
 export type { FileRecord } from './file-record.ts';
@@ -49,6 +49,7 @@ async function* readAnyFormat(file: SourceFile, options: ReadOptions, wanted: re
       const { readParquet } = await import('./parquet.ts');
       yield* respelled(readParquet(file, system, options), wanted);
     } else {
+      await refuseRunaway(file, signature, Buffer.concat(bytes.head), () => system.read(file.location), options);
       yield* readTextFormat(file, decode(file, unpack(file, signature, bytes.all, options), options), options, wanted);
     }
   } finally {

@@ -1,4 +1,4 @@
-import { pipeline } from 'node:stream';
+import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { InputError, StoreError } from '../../errors.ts';
 import { MEGABYTE, refusal, type SourceFile } from './file-record.ts';
@@ -46,6 +46,31 @@ export async function* unpack(
     if (error instanceof InputError || error instanceof StoreError) throw error;
     throw refusal(file, undefined, `this ${kind} file is damaged or cut short`);
   }
+}
+
+/**
+ * Unpacks all of a file whose `head` is suspiciously dense, to refuse it before it is parsed: 64 MB of tiny records
+ * take a fraction of a second to unpack, and half a minute to read.
+ */
+export async function refuseRunaway(
+  file: SourceFile,
+  signature: string,
+  head: Buffer,
+  reopen: () => AsyncIterable<Buffer>,
+  options: ReadOptions,
+): Promise<void> {
+  if (!GZIP.test(signature) && !BZIP2.test(signature)) return;
+  const suspicious = Math.max(MEGABYTE, (head.length * (options.maxExpansion ?? DEFAULT_MAX_EXPANSION)) / 2);
+  async function unpacksPast(limit: number, bytes: AsyncIterable<Buffer>): Promise<boolean> {
+    let unpacked = 0;
+    for await (const chunk of unpack(file, signature, bytes, options)) {
+      unpacked += chunk.length;
+      if (unpacked > limit) return true;
+    }
+    return false;
+  }
+  // The head of an ordinary file ends in the middle of the stream, which is an error.
+  if (await unpacksPast(suspicious, Readable.from([head])).catch(() => false)) await unpacksPast(Infinity, reopen());
 }
 
 /** Refuses a file that unpacks to far more than real data does. */

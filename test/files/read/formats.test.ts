@@ -133,6 +133,11 @@ it.each([
   );
 });
 
+it('refuses a runaway decompression before it reads a record of it', async () => {
+  const bomb = Buffer.concat([gzipSync('not JSON\n'), ...Array(70).fill(gzipSync(Buffer.alloc(MEGABYTE, '{}\n')))]);
+  await expect(rowsOf('a.jsonl.gz', bomb)).rejects.toThrow('over 250 times its size');
+});
+
 it('refuses a runaway decompression, unless it is allowed', async () => {
   const bomb = Buffer.concat(Array(70).fill(gzipSync(Buffer.alloc(MEGABYTE, '\n'))));
   await expect(rowsOf('a.txt.gz', bomb)).rejects.toThrow(/over 250 times its size.*--max-expansion/);
