@@ -27,7 +27,10 @@ export interface Verdict {
 export function judge(span: Span, result: BatchResult | undefined, error = 'ResultMissing'): Verdict {
   if (!result) {
     if (isCrash(error)) return stalled(span, `the executor crashed or hung (${error})`);
-    return tryAgain(span, { name: 'ServiceError', message: `A batch gave no result ${MAX_TRIES} times (${error}).` });
+    return tryAgain(span, {
+      name: 'ServiceError',
+      message: `A batch gave no result ${MAX_TRIES} times (${error}). The executor's log says why.`,
+    });
   }
   if (result.fault)
     return result.fault.name === 'ConfigError' ? { again: [], halt: result.fault } : tryAgain(span, result.fault);

@@ -79,12 +79,20 @@ function mentionsAny(words: z.infer<typeof phrases>, flags: string): Test {
   return (text) => anywhere.test(text) && whole.test(text);
 }
 
-/** Below, at or above zero as the value is to the bound. NaN, which meets no bound, if it is not of the same kind. */
+/** Below, at or above zero as the value is to the bound. A blank value gives NaN, which meets no bound. */
 function compare(text: string, limit: number | string): number {
-  if (typeof limit === 'number') return numberIn(text) - limit;
-  // A bound without a time stands for its whole day.
-  const isDay = !limit.includes('T');
-  return instantIn(isDay ? text.slice(0, limit.length) : text) - instantIn(limit);
+  const difference = typeof limit === 'number' ? numberIn(text) - limit : compareTimes(text, limit);
+  // Dropping 24,90 or 01/02/2026 without a word would pass for an answer.
+  if (Number.isNaN(difference) && /\S/.test(text)) {
+    const kind = typeof limit === 'number' ? 'a number such as 1234.5' : 'an ISO date such as 2026-01-31';
+    throw new Error(`"${text.slice(0, 40)}" is not ${kind}`);
+  }
+  return difference;
+}
+
+/** A bound without a time stands for its whole day. */
+function compareTimes(text: string, limit: string): number {
+  return instantIn(limit.includes('T') ? text : text.slice(0, limit.length)) - instantIn(limit);
 }
 
 /** A time without a zone is taken as UTC, so that a laptop and Lambda agree. */

@@ -1,6 +1,6 @@
 import { pathToFileURL } from 'node:url';
 import { z } from 'zod';
-import { messageOf, ServiceError } from '../errors.ts';
+import { ServiceError } from '../errors.ts';
 import type { Item, Row } from '../job/batch.ts';
 import { isRow } from '../job/row.ts';
 import { defineStep, type OpenContext, type RunStep } from './step.ts';
@@ -24,12 +24,8 @@ export const moduleStep = defineStep({
   },
 
   async open({ path, options }, context) {
-    try {
-      const step: UserStep = (await import(pathToFileURL(context.locate(path)).href)).default;
-      return adaptUserStep(step, await step.setup?.(options), context);
-    } catch (cause) {
-      throw new ServiceError(`setup failed: ${messageOf(cause)}`, { cause });
-    }
+    const step: UserStep = (await import(pathToFileURL(context.locate(path)).href)).default;
+    return adaptUserStep(step, await step.setup?.(options), context);
   },
 });
 
@@ -78,12 +74,25 @@ export function adaptUserStep(
 }
 
 /** A copy all the way down: after an error, the same rows are tried again in smaller slices. */
-function markedCopy(row: Row, position: number): Row {
-  const copy: Marked = { ...row };
+function markedCopy(row: Row, position: number): Marked {
+  const copy = deepCopy(row);
   copy[POSITION] = position;
-  for (const column in row) {
-    const value = row[column];
-    if (typeof value === 'object' && value !== null) copy[column] = structuredClone(value);
+  return copy;
+}
+
+/** It copies as the work store does, so a value that could not be stored fails only its own row. */
+function deepCopy(row: Row): Marked {
+  const copy = { ...row };
+  for (const column in copy) {
+    const value = copy[column];
+    if (typeof value === 'string' || typeof value === 'number' || value === null) continue;
+    try {
+      copy[column] = structuredClone(value);
+    } catch (cause) {
+      throw new Error(`the column "${column}" holds a function or a promise, and not data: is an await missing?`, {
+        cause,
+      });
+    }
   }
   return copy;
 }
@@ -93,7 +102,7 @@ function unmark(rows: unknown): Returned[] {
   return rows.map((value: unknown) => {
     if (!isRow(value)) throw new Error(`run must return an array of row objects, but one was ${typeOf(value)}`);
     // The mark may stay: no writer looks at symbols, and taking it off would cost more than most steps do.
-    const row: Marked = { ...value };
+    const row = deepCopy(value);
     return { row, from: row[POSITION] };
   });
 }

@@ -63,6 +63,11 @@ describe("a user's step on files", () => {
     await expect(through('files', () => Promise.reject(outage))).rejects.toThrow(ServiceError);
   });
 
+  it('names a column that holds a promise', async () => {
+    const run = (input) => input.map((row) => ({ ...row, score: Promise.resolve(1) }));
+    await expect(through('files', run)).rejects.toThrow('"score" holds a function or a promise');
+  });
+
   it('says what to do about an array of promises', async () => {
     await expect(through('files', (input) => input.map(async (row) => row))).rejects.toThrow('Promise.all');
   });
@@ -98,7 +103,7 @@ describe('bundling a step', () => {
     expect({ reads, writes }).toEqual({ reads: ['text'], writes: ['loud'] });
     const run = await openStep('module', { path: file, options: { prefix: '> ' } });
     expect((await run(rows))[0].row.loud).toBe('> one!');
-    await expect(openStep('module', { path: file })).rejects.toEqual(new ServiceError('setup failed: no prefix'));
+    await expect(openStep('module', { path: file })).rejects.toThrow('no prefix');
   });
 
   it('has a hash that follows the code and not the folder', () => {
