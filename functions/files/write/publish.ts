@@ -80,7 +80,9 @@ async function commit({ run, ledger, shortOfTime }: FileRun, dest: FileDest, fol
   const staging = stagingFolder(run.id);
   const names = Array.from({ length: countParts(dest, ledger.output) }, (_, part) => partName(dest, part));
   const wanted = new Set(ledger.rejects.length > 0 ? [...names, REJECTED] : names);
-  const [staged, present] = await Promise.all([folder.list(staging), folder.list('')]);
+  // In this order, a file that a twin of this task moves meanwhile is still in one of the lists.
+  const staged = await folder.list(staging);
+  const present = await folder.list('');
   const found = new Set([...staged, ...present]);
   const lost = [...wanted].find((name) => !found.has(name));
   if (lost) throw new StoreError(`${lost} was removed from ${dest.path} before the output was complete.`);
@@ -93,10 +95,7 @@ async function commit({ run, ledger, shortOfTime }: FileRun, dest: FileDest, fol
     await pMap(toMove.splice(0, MOVES_AT_ONCE), (name) => folder.move(staging + name, name));
     if (toMove.length > 0 && shortOfTime()) return 'unfinished';
   }
-  if (complete) {
-    await folder.write(staging + SUCCESS, nothing());
-    await folder.move(staging + SUCCESS, SUCCESS);
-  }
+  if (complete) await folder.write(SUCCESS, nothing());
   await folder.clear(staging);
   return 'done';
 }
