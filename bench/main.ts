@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import { encoderQuality } from './encoder-quality.ts';
 import { encoderSpeed } from './encoder-speed.ts';
 import { filesBench } from './files.ts';
+import { headsBench } from './heads.ts';
 import { languageBench } from './language.ts';
 import { pipelineBench, startUpBench } from './pipeline.ts';
 import { scaleBench } from './scale.ts';
@@ -11,6 +12,7 @@ import { scaleBench } from './scale.ts';
 /** Benchmarks that read the public data, which docs/models.md says where to get. */
 const withData: Record<string, (dataFolder: string) => Promise<void>> = {
   pipeline: pipelineBench,
+  heads: headsBench,
   'start-up': startUpBench,
   'encoder-speed': encoderSpeed,
   'encoder-quality': encoderQuality,

@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import packageJson from '../package.json' with { type: 'json' };
+import { evalCommand } from './commands/eval.ts';
 import { exportCommand } from './commands/export.ts';
 import { importCommand } from './commands/import.ts';
 import { refreshCommand } from './commands/refresh.ts';
@@ -9,6 +10,7 @@ import { runsCommand } from './commands/runs.ts';
 import { searchCommand } from './commands/search.ts';
 import { serveCommand } from './commands/serve.ts';
 import { statusCommand } from './commands/status.ts';
+import { trainCommand } from './commands/train.ts';
 
 const subcommands: Command[] = [
   runCommand,
@@ -19,6 +21,8 @@ const subcommands: Command[] = [
   searchCommand,
   retryCommand,
   refreshCommand,
+  trainCommand,
+  evalCommand,
   serveCommand,
 ];
 

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { ConfigError } from '../errors.ts';
+import { parseJson } from '../json.ts';
 import type { Encoder } from './encoder.ts';
-import { FEATURE_NAMES } from './features.ts';
+import { FEATURE_NAMES, featureWidth } from './features.ts';
 import type { Head } from './head.ts';
 
 const FORMAT = 'pressrun-head';
@@ -60,18 +61,10 @@ export function checkHead(head: Head, encoder: Pick<Encoder, 'id' | 'dimension'>
       `The head was trained on the encoder ${head.encoder}, but the configured encoder is ${encoder.id}: make a head for it with \`pressrun train\`.`,
     );
   }
-  let width = head.features.length * encoder.dimension;
+  let width = featureWidth(head.features, encoder.dimension);
   for (const { weights, bias } of head.layers) {
     if (weights.length !== width * bias.length) throw new ConfigError(DAMAGED);
     width = bias.length;
   }
   if (width !== head.labels.length) throw new ConfigError(DAMAGED);
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    throw new ConfigError(DAMAGED);
-  }
 }

@@ -17,13 +17,19 @@ export interface Head {
 }
 
 export function applyLayer({ weights, bias }: Layer, input: Float32Array): Float32Array {
-  const width = input.length;
-  return bias.map((start, unit) => {
-    let sum = start;
-    for (let index = 0, at = unit * width; index < width; index++, at++)
-      sum += (weights[at] ?? 0) * (input[index] ?? 0);
-    return sum;
-  });
+  return bias.map((start, unit) => start + dot(input, weights, unit * input.length));
+}
+
+/** Four sums keep the processor from waiting on each addition. Past the input's end, a product is 0. */
+function dot(input: Float32Array, weights: Float32Array, row: number): number {
+  let [a, b, c, d] = [0, 0, 0, 0];
+  for (let index = 0; index < input.length; index += 4) {
+    a += (input[index] ?? 0) * (weights[row + index] ?? 0);
+    b += (input[index + 1] ?? 0) * (weights[row + index + 1] ?? 0);
+    c += (input[index + 2] ?? 0) * (weights[row + index + 2] ?? 0);
+    d += (input[index + 3] ?? 0) * (weights[row + index + 3] ?? 0);
+  }
+  return a + b + c + d;
 }
 
 export const relu = (values: Float32Array) => values.map((value) => Math.max(0, value));

@@ -36,7 +36,7 @@ async function shareEncoder(folder: string): Promise<SharedEncoder> {
   function features(text: string, scope: object): Promise<Features> {
     const passes = scopes.get(scope) ?? new Map();
     scopes.set(scope, passes);
-    return once(passes, text, async () => featuresOf(await encode(text)));
+    return once(passes, text, async () => featuresOf(text, await encode(text)));
   }
   return { id, dimension, features };
 }

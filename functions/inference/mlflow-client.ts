@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { ConfigError, reasonOf, ServiceError } from '../errors.ts';
+import { parseJson } from '../json.ts';
 
 const TIMEOUT_MS = 30_000;
 /** Pauses between tries. Nothing retries a pin later, and a blip would otherwise cost the run its model. */
@@ -37,7 +38,7 @@ export function mlflowClient(env: NodeJS.ProcessEnv) {
   }
 
   async function ask<T>(url: string, schema: z.ZodType<T>, body?: object): Promise<T> {
-    const reply = schema.safeParse(parseJson(await download(url, body)));
+    const reply = schema.safeParse(parseJson(String(await download(url, body))));
     if (!reply.success) throw new ConfigError(`${url} did not answer as an MLflow server does.`);
     return reply.data;
   }
@@ -65,15 +66,7 @@ async function send(url: string, request: RequestInit): Promise<Buffer> {
   const detail =
     status === 401 || status === 403
       ? 'check MLFLOW_TRACKING_TOKEN, or MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD.'
-      : refusalSchema.safeParse(parseJson(bytes)).data?.message;
+      : refusalSchema.safeParse(parseJson(String(bytes))).data?.message;
   const message = `${server} answered ${status}${detail ? `: ${detail}` : '.'}`;
   throw status === 429 || status >= 500 ? new ServiceError(message) : new ConfigError(message);
-}
-
-function parseJson(bytes: Buffer): unknown {
-  try {
-    return JSON.parse(bytes.toString());
-  } catch {
-    return undefined;
-  }
 }

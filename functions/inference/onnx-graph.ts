@@ -70,8 +70,9 @@ function removeZipMaps(graph: Graph): void {
 
 /** The default, en_US.UTF-8, is missing from Lambda and from most containers, and the model then fails to load. */
 function usePortableLocale(node: Node): void {
-  if (process.platform !== 'linux') return;
   const others = node.attribute?.filter(({ name }) => name !== 'locale') ?? [];
+  const chosen = node.attribute?.find(({ name }) => name === 'locale')?.s;
+  if (process.platform !== 'linux' || (chosen && !Buffer.from(chosen).includes('en_US'))) return;
   const type = proto.onnx.AttributeProto.AttributeType.STRING;
   node.attribute = [...others, { name: 'locale', type, s: Buffer.from('C.UTF-8') }];
 }

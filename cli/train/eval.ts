@@ -1,0 +1,42 @@
+import { resolve } from 'node:path';
+import { inProcessModels } from '../../functions/inference/in-process.ts';
+import { fetchModel, modelId } from '../../functions/inference/pin-models.ts';
+import { compileEncoder } from '../../models/encoder/compile.ts';
+import { evaluate } from '../../models/training/evaluation.ts';
+import { loadConfig } from '../../project/config.ts';
+import { shippedHead } from '../../project/paths.ts';
+import { excerpt, note, print, printJson } from '../output.ts';
+import type { LabelledFlags } from './flags.ts';
+import { printConfusion, printFigures } from './report.ts';
+import { mapWithProgress, readRows } from './rows.ts';
+
+/** Labels the rows of some files with a model, exactly as a step would, and reports how often it is right. */
+export async function evalModel(
+  files: string[],
+  { model, config, json, ...reading }: LabelledFlags & { model: string },
+) {
+  const { encoder } = loadConfig(config);
+  const bytes = await fetchModel(model === 'topic' || model === 'sentiment' ? shippedHead(model) : model, resolve);
+  const { rows, skipped } = await readRows(files, reading);
+  const { labels, classify } = await inProcessModels(() => compileEncoder(encoder)).classifier(bytes);
+
+  const spelled = (label: string) =>
+    labels.includes(label) ? label : (labels.find((known) => known.toLowerCase() === label.toLowerCase()) ?? label);
+  const unknown = [...new Set(rows.map(({ label }) => spelled(label)))].filter((label) => !labels.includes(label));
+  if (labels.length > 0 && unknown.length > 0) {
+    const list = (names: string[]) => excerpt(names.join(', '), 300);
+    note(`The model never gives ${list(unknown)}, so those rows count as wrong. Its labels are ${list(labels)}.`);
+  }
+
+  const evaluation = evaluate(
+    await mapWithProgress('Labelling', rows, async ({ text, label }) => ({
+      actual: spelled(label),
+      ...(await classify(text, {})),
+    })),
+  );
+  if (json) return printJson({ model: modelId(bytes), skipped, ...evaluation });
+  printFigures(evaluation, 'row');
+  printConfusion(evaluation);
+  const { calibrationError } = evaluation;
+  if (calibrationError !== null) print('', `Expected calibration error of the scores: ${calibrationError.toFixed(3)}`);
+}

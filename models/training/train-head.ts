@@ -1,0 +1,85 @@
+import { type Features, joinFeatures } from '../../functions/inference/features.ts';
+import { type Head, likeliest, logitsOf, softmax } from '../../functions/inference/head.ts';
+import { type Evaluation, evaluate, groupBy, sum } from './evaluation.ts';
+import { fitNetwork, type Sample } from './fit.ts';
+import type { Recipe } from './recipes.ts';
+
+/** A labelled text. */
+export interface Example {
+  text: string;
+  label: string;
+  /** How much it counts beside the others. */
+  weight: number;
+  /** Whether it is among those that measure and calibrate a trial head. */
+  heldBack: boolean;
+}
+
+export type EncodedExample = Example & { features: Features };
+
+/** From 0.25 to 4. */
+const TEMPERATURES = Array.from({ length: 81 }, (_, index) => 2 ** (index / 20 - 2));
+/** Pulls the temperature towards 1, which matters only where a handful of held-back examples are all right. */
+const TEMPERATURE_PRIOR = 2;
+
+/**
+ * Tries each recipe without the held-back examples, and trains the one that does best on them again on everything.
+ * `heldBack` is how that trial did. The head's scores are calibrated with the temperature that suited the trial.
+ */
+export function trainHead(
+  encoder: string,
+  examples: EncodedExample[],
+  recipes: [Recipe, ...Recipe[]],
+): { head: Head; heldBack: Evaluation } {
+  const labels = [...new Set(examples.map(({ label }) => label))].sort();
+  const trials = recipes.map((recipe) => trial(examples, labels, recipe));
+  const { recipe, temperature, heldBack } = trials.reduce((best, next) => (next.loss < best.loss ? next : best));
+
+  const [hidden, { weights, bias }] = fitNetwork(samplesOf(examples, labels, recipe), labels.length, recipe);
+  const layers = [hidden, { weights: divide(weights, temperature), bias: divide(bias, temperature) }];
+  return { head: { encoder, labels, features: recipe.features, layers }, heldBack };
+}
+
+const divide = (values: Float32Array, by: number) => values.map((value) => value / by);
+
+function trial(examples: EncodedExample[], labels: string[], recipe: Recipe) {
+  const seen = examples.filter(({ heldBack }) => !heldBack);
+  const layers = fitNetwork(samplesOf(seen, labels, recipe), labels.length, recipe);
+  const unseen = examples
+    .filter(({ heldBack }) => heldBack)
+    .map((example) => ({ ...example, logits: logitsOf(layers, joinFeatures(example.features, recipe.features)) }));
+
+  const meanWeight = sum(unseen.map(({ weight }) => weight)) / unseen.length;
+  function lossAt(temperature: number): number {
+    const surprises = unseen.map(({ logits, label, weight }) => {
+      const probability = softmax(divide(logits, temperature))[labels.indexOf(label)] ?? 0;
+      return -weight * Math.log(Math.max(probability, Number.EPSILON));
+    });
+    return sum(surprises) / meanWeight + TEMPERATURE_PRIOR * Math.log(temperature) ** 2;
+  }
+  const { temperature, loss } = TEMPERATURES.map((temperature) => ({ temperature, loss: lossAt(temperature) })).reduce(
+    (best, next) => (next.loss < best.loss ? next : best),
+  );
+
+  const outcomes = unseen.map(({ logits, label }) => ({
+    actual: label,
+    ...likeliest(labels, softmax(divide(logits, temperature))),
+  }));
+  return { recipe, temperature, loss, heldBack: evaluate(outcomes) };
+}
+
+/** The examples with their weights evened out between labels, and scaled to average 1. */
+export function balanced<Weighted extends Example>(examples: Weighted[], balance: number): Weighted[] {
+  const byLabel = [...groupBy(examples, ({ label }) => label)];
+  const totals = new Map(byLabel.map(([label, members]) => [label, sum(members.map(({ weight }) => weight))]));
+  const evened = ({ label, weight }: Example) => weight / (totals.get(label) ?? 1) ** balance;
+  const mean = sum(examples.map(evened)) / examples.length;
+  return examples.map((example) => ({ ...example, weight: evened(example) / mean }));
+}
+
+function samplesOf(examples: EncodedExample[], labels: string[], recipe: Recipe): Sample[] {
+  return balanced(examples, recipe.balance).map(({ features, label, weight }) => ({
+    input: joinFeatures(features, recipe.features),
+    target: labels.indexOf(label),
+    weight,
+  }));
+}
