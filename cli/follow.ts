@@ -7,16 +7,21 @@ import type { Site } from './site.ts';
 import { printSummary, summaryJson } from './summary.ts';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+/** npm and npx pass on the signal that the terminal has sent us already. Only a later one is the user insisting. */
+const ECHO_MS = 2000;
 
 /** Runs an execution for a user: shows its progress and summaries, stops it on Ctrl-C, and returns the exit code. */
 export async function follow(site: Site, input: ExecutionInput, json: boolean): Promise<number> {
   const display = progressDisplay();
   const stop = new AbortController();
-  let [exitCode, shown] = [0, 0];
+  let [exitCode, shown, stoppedAt] = [0, 0, 0];
 
   function interrupt(): void {
-    // npm and npx pass on the signal that the terminal has sent us already, so a second one means nothing.
-    if (stop.signal.aborted) return;
+    if (stop.signal.aborted) {
+      if (Date.now() - stoppedAt > ECHO_MS) process.exit(1);
+      return;
+    }
+    stoppedAt = Date.now();
     display.clear();
     note('Stopping, and releasing the claims.');
     exitCode ||= 1;

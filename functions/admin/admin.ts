@@ -47,7 +47,7 @@ export function openAdmin(surroundings: Surroundings): Admin {
         }),
       })),
     import: ({ job, articles }) => change(job, (table) => importArticles(table, articles)),
-    export: ({ job, after }) => look(job, (table) => exportPage(table, after)),
+    export: ({ job, after }) => withDatabase(env, (db) => exportPage(db, tableJob(job), after)),
     retry: ({ job }) => change(job, async (table) => ({ freed: await freeFailed(table) })),
     search: (request) => look(request.job, (table) => search(table, request)),
   };

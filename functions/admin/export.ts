@@ -1,28 +1,45 @@
-import sql, { empty, join } from 'sql-template-tag';
+import sql, { empty, join, raw } from 'sql-template-tag';
+import type { TableJob } from '../job/job.ts';
+import type { Database } from '../postgres/connection.ts';
 import { quoted } from '../postgres/identifiers.ts';
-import { VECTOR_TYPES } from '../postgres/table/catalog.ts';
-import { asKey, cell, source, textBytes } from '../postgres/table/expressions.ts';
-import type { Table } from '../postgres/table/table.ts';
+import { describeRelation, relationSql, VECTOR_TYPES } from '../postgres/table/catalog.ts';
+import { cell, textBytes } from '../postgres/table/expressions.ts';
+import { columnOf } from '../postgres/table/layout.ts';
 import type { Response } from './operations.ts';
 
 const PAGE_ROWS = 1000;
 const PAGE_BYTES = 16 * 2 ** 20;
 
-/** The next rows in key order. Postgres writes the JSON, so that a big integer keeps every digit. */
-export async function exportPage(table: Table, after: string | null): Promise<Response<'export'>> {
-  const key = cell(table.key);
-  const values = table.relation.columns.map((column) => {
+/**
+ * The next rows in key order. It needs only the right to read, and the job need not fit the table. Postgres writes
+ * the JSON, so that a big integer keeps every digit.
+ */
+export async function exportPage(
+  db: Database,
+  { source }: TableJob,
+  after: string | null,
+): Promise<Response<'export'>> {
+  const relation = await describeRelation(db, source.schema, source.table);
+  if (!relation) return { lines: [], after: null };
+  const keyColumn = columnOf(
+    relation,
+    source.columns[source.key] ?? source.key,
+    'is the key: set source.key to another',
+  );
+  const [key, from] = [cell(keyColumn), sql`${relationSql(relation)} t`];
+  const texts = relation.columns.filter((column) => column === keyColumn || ['text', 'varchar'].includes(column.type));
+  const values = relation.columns.map((column) => {
     const isVector = VECTOR_TYPES.includes(column.type) && !column.type.startsWith('_');
     return sql`${cell(column)}${isVector ? sql`::real[]` : empty} AS ${quoted(column.name)}`;
   });
-  const bytes = textBytes(table);
-  const rows = await table.db.query<{ key: string; line: string }>(sql`
+  const bytes = textBytes({ text: texts.map((column) => ({ name: column.name, column })) });
+  const rows = await db.query<{ key: string; line: string }>(sql`
     SELECT ${key}::text AS key, (SELECT row_to_json(line.*)::text FROM (SELECT ${join(values)}) line) AS line
-    FROM ${source(table)}
+    FROM ${from}
     WHERE ${key} = ANY (ARRAY(
       SELECT key FROM (
-        SELECT ${key} AS key, sum(${bytes}) OVER (ORDER BY ${key}) - (${bytes}) AS bytes_before FROM ${source(table)}
-        ${after === null ? empty : sql`WHERE ${key} > ${asKey(table, after)}`} ORDER BY ${key} LIMIT ${PAGE_ROWS}
+        SELECT ${key} AS key, sum(${bytes}) OVER (ORDER BY ${key}) - (${bytes}) AS bytes_before FROM ${from}
+        ${after === null ? empty : sql`WHERE ${key} > ${after}::text::${raw(keyColumn.cast)}`} ORDER BY ${key} LIMIT ${PAGE_ROWS}
       ) page WHERE bytes_before < ${PAGE_BYTES}))
     ORDER BY ${key}`);
   // A json column keeps its own line breaks, which are only ever between tokens.

@@ -1,8 +1,8 @@
 import sql, { empty, raw, type Sql } from 'sql-template-tag';
 import { ConfigError, InputError } from '../errors.ts';
 import { quoted } from '../postgres/identifiers.ts';
-import { describeColumn, encoderOf, type VectorColumn, vectorColumns } from '../postgres/ledger/vector-columns.ts';
-import { nameOf, relationSql } from '../postgres/table/catalog.ts';
+import { encoderOf, type VectorColumn, vectorColumns } from '../postgres/ledger/vector-columns.ts';
+import { describeColumn, nameOf, relationSql } from '../postgres/table/catalog.ts';
 import { cell, source, textStart } from '../postgres/table/expressions.ts';
 import type { Table } from '../postgres/table/table.ts';
 import type { Request, Response } from './operations.ts';

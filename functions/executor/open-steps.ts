@@ -1,38 +1,38 @@
 import { ConfigError, reasonOf, ServiceError } from '../errors.ts';
 import { type Job, keyColumn } from '../job/job.ts';
 import type { Surroundings } from '../machine/invocation.ts';
+import type { PlannedStep } from '../steps/planned-step.ts';
 import { steps } from '../steps/registry.ts';
-import type { RunStep } from '../steps/step.ts';
+import type { OpenContext, RunStep } from '../steps/step.ts';
 
 export interface OpenStep {
   name: string;
   run: RunStep;
 }
 
-const opened = new WeakMap<Job, OpenStep[]>();
+// Promises, because a set-up that outlasts one invocation is still going on in the next.
+const opening = new WeakMap<PlannedStep, Promise<OpenStep>>();
 
 /** A job's steps, each opened once in the executor's life. One that could not be opened is tried again next time. */
-export async function openSteps(job: Job, { manifest, work, locate }: Surroundings): Promise<OpenStep[]> {
-  const open = opened.get(job) ?? [];
-  opened.set(job, open);
-  const context = {
-    job: job.name,
-    kind: job.kind,
-    text: job.text,
-    key: keyColumn(job),
-    encoder: manifest.encoder,
-    work,
-    locate,
-  };
-  for (const { use, name, options } of job.steps.slice(open.length)) {
-    try {
-      const step = steps[use];
-      if (!step) throw new ConfigError(`This version of pressrun has no step "${use}".`);
-      open.push({ name, run: await step.open(step.options.parse(options), context) });
-    } catch (cause) {
-      if (cause instanceof ConfigError || cause instanceof ServiceError) throw cause;
-      throw new ServiceError(`Step ${name} could not start: ${reasonOf(cause)}`, { cause });
-    }
+export async function openSteps(job: Job, { manifest: { encoder }, work, locate }: Surroundings): Promise<OpenStep[]> {
+  const context = { job: job.name, kind: job.kind, text: job.text, key: keyColumn(job), encoder, work, locate };
+  const open: OpenStep[] = [];
+  for (const planned of job.steps) {
+    const step = opening.get(planned) ?? openStep(planned, context);
+    opening.set(planned, step);
+    step.catch(() => opening.delete(planned));
+    open.push(await step);
   }
   return open;
+}
+
+async function openStep({ use, name, options }: PlannedStep, context: OpenContext): Promise<OpenStep> {
+  const step = steps[use];
+  if (!step) throw new ConfigError(`This version of pressrun has no step "${use}".`);
+  try {
+    return { name, run: await step.open(step.options.parse(options), context) };
+  } catch (cause) {
+    if (cause instanceof ConfigError) throw cause;
+    throw new ServiceError(`Step ${name} could not start: ${reasonOf(cause)}`, { cause });
+  }
 }

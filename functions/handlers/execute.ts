@@ -5,12 +5,13 @@ import { beginInvocation, type LambdaContext } from '../machine/invocation.ts';
 import { logger } from '../machine/telemetry.ts';
 import { workObjects } from '../store/work-objects.ts';
 
-const eventSchema = z.object({ runId: z.string(), job: z.string(), batch: z.int() });
+const eventSchema = z.object({ runId: z.string(), job: z.string(), encoder: z.string(), batch: z.int() });
 
 /** Reads a batch, runs the job's steps on it and writes the result. It never connects to the database. */
 export async function handler(event: unknown, context: LambdaContext) {
-  const { runId, job, batch } = eventSchema.parse(event);
+  const { runId, job, encoder, batch } = eventSchema.parse(event);
   const invocation = await beginInvocation(context);
+  if (encoder !== (invocation.manifest.encoder?.id ?? '')) return { batch, error: 'EncoderChanged' };
   const objects = workObjects(invocation.work, runId);
 
   const input = await objects.getBatch(batch);

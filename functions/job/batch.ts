@@ -21,13 +21,20 @@ export interface Item {
   credits?: Record<string, Credit>;
 }
 
+/** Which row of a table this is, and what it held when it was read. */
+export interface Tag {
+  key: string;
+  textHash: string;
+  inputHash: string;
+}
+
 /** What Partition hands to one executor. */
 export interface Batch {
   rows: Row[];
   /** `filled` for each row. */
   filled?: string[][];
-  /** The source's own name for each row, copied to the result so that a result explains itself. */
-  tags?: string[];
+  /** For each row of a table. They are copied to the result so that a result explains itself. */
+  tags?: Tag[];
   /** The columns that the sink wants back: all of them if absent, no rows at all if empty. */
   returns?: string[];
   pins: Pins;
@@ -53,7 +60,7 @@ export interface BatchResult {
   items: Item[];
   /** At most one for each input row. */
   setbacks: Setback[];
-  tags?: string[];
+  tags?: Tag[];
   /** Set when the steps could not be opened, in which case nothing was tried. */
   fault?: { name: string; message: string };
   aggregates: Aggregates;

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { InputError } from '../errors.ts';
+import type { Job } from '../job/job.ts';
 import { endRun } from './end-run.ts';
 import { MAX_RETRIES, taskEvents } from './history-budget.ts';
 import type { Invocation } from './invocation.ts';
@@ -14,9 +15,9 @@ export async function finish(state: State, invocation: Invocation): Promise<Stat
   const { execution, input } = state;
   // A task that failed could not count its own events.
   const events = state.events + (state.caught ? taskEvents(MAX_RETRIES) : 0);
-  let jobCount: number;
+  let jobs: Job[];
   try {
-    jobCount = readInput(input, invocation.manifest).jobs.length;
+    ({ jobs } = readInput(input, invocation.manifest));
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     return {
@@ -31,11 +32,16 @@ export async function finish(state: State, invocation: Invocation): Promise<Stat
 
   // A run has no state if Check itself failed.
   const run = state.run ?? nextRun(state, invocation.manifest);
-  const summary = await endRun(progressOf(run), state.caught && errorOf(state.caught), invocation);
+  const later = jobs.slice(state.runs.length + 1).map(({ name }) => name);
+  const dropped = later.length > 0 && outOfRoom({ ...state, events });
+  const warnings = dropped
+    ? [...run.warnings, `The execution had no room left for these jobs: ${later.join(', ')}.`]
+    : run.warnings;
+  const summary = await endRun(progressOf({ ...run, warnings }), state.caught && errorOf(state.caught), invocation);
 
   const runs = [...state.runs, { runId: summary.runId, job: summary.job, status: summary.status }];
   const failure = state.failure ?? summary.error;
-  const more = runs.length < jobCount && !outOfRoom({ ...state, events });
+  const more = later.length > 0 && !dropped;
   return { execution, input, events, runs, failure, next: more ? 'Check' : failure ? 'Fail' : 'Succeed' };
 }
 

@@ -33,6 +33,7 @@ export function nextRun({ input, execution, runs }: State, manifest: Manifest): 
     concurrency: request.concurrency ?? job.concurrency ?? manifest.concurrency,
     pending: null,
     pins: {},
+    encoder: manifest.encoder?.id ?? '',
     wave: 1,
     batches: [],
     cursor: null,

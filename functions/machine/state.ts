@@ -29,6 +29,8 @@ const runSchema = z.object({
   concurrency: z.int(),
   pending: z.int().nullable(),
   pins: pinsSchema,
+  /** The encoder's id when the run began, or empty. A deploy can change the executors' in the middle of a run. */
+  encoder: z.string(),
   /** The wave in hand, from 1, and its batches. */
   wave: z.int(),
   batches: z.array(z.int()),

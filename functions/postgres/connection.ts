@@ -12,9 +12,14 @@ export interface Database {
 }
 
 /** Connection, resources, shutdown, deadlock, lock time-out, and a primary that has become a replica. */
-const PASSING = /^(08|53|57|58|40|55P03|25006)/;
+const PASSING = /^(08|53|57|58|40|55P03|25P03|25006)/;
 /** Login, database name, privilege. */
 const SET_UP = /^(28|3D|42501)/;
+
+// Compiling a plan takes longer than any of our statements runs. Someone's lock on the whole table is retried instead
+// of waited out, and a laptop that falls asleep does not keep its locks.
+const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL jit = off;
+  SET LOCAL lock_timeout = '30s'; SET LOCAL idle_in_transaction_session_timeout = '5min'`;
 
 const types = new pg.TypeOverrides();
 // Left alone, a time without a zone would be read in this computer's zone and written back in UTC.
@@ -32,8 +37,7 @@ export async function withDatabase<T>(env: NodeJS.ProcessEnv, work: (db: Databas
     query: async ({ text, values }) => (await send(client.query(text, values))).rows,
     script: async (statements) => void (await send(client.query(statements))),
     async transaction(inside, end = 'COMMIT') {
-      // Compiling a plan takes longer than any of our statements runs.
-      await db.script('BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL jit = off');
+      await db.script(BEGIN);
       try {
         const result = await inside();
         await db.script(end);
@@ -85,7 +89,11 @@ function translate(error: unknown): unknown {
   if (code === undefined || PASSING.test(code)) {
     return new DatabaseUnavailableError(`Postgres became unavailable: ${reasonOf(error)}`, { cause: error });
   }
-  return SET_UP.test(code) ? new ConfigError(`Postgres refused: ${reasonOf(error)}.`, { cause: error }) : error;
+  // A row security policy that refuses one row has the code of a missing privilege.
+  const byPolicy = error instanceof pg.DatabaseError && error.routine === 'ExecWithCheckOptions';
+  return SET_UP.test(code) && !byPolicy
+    ? new ConfigError(`Postgres refused: ${reasonOf(error)}.`, { cause: error })
+    : error;
 }
 
 /** Whether Postgres objected to a statement or its values, as opposed to being away or refusing us altogether. */

@@ -11,18 +11,20 @@ import { countFree } from './ledger/claims.ts';
 import { closeRun, openRun, receipts } from './ledger/runs.ts';
 import { adoptVectorColumns } from './ledger/vector-columns.ts';
 import { isMigrated } from './migrations.ts';
-import { nameOf } from './table/catalog.ts';
+import { describeColumn, nameOf } from './table/catalog.ts';
 import { inTableTransaction, type Table, withTable } from './table/table.ts';
 import { claimWave } from './wave/claim-wave.ts';
 import { readCursor } from './wave/cursor.ts';
-import { readBatch } from './wave/read-batch.ts';
-import { BATCH_TASK, type BatchReceipt, batchReceiptSchema, reduceBatch } from './wave/reduce-batch.ts';
+import { readBatch, readWitness } from './wave/read-batch.ts';
+import { BATCH_TASK, type BatchReceipt, batchReceiptSchema } from './wave/receipt.ts';
+import { reduceBatch } from './wave/reduce-batch.ts';
 import { SETTLE_TASK, settlementSchema, settleWave } from './wave/settle-wave.ts';
+import { hearWitness } from './wave/witness.ts';
 
 /** How many objects travel to or from the work store while the database works on the next. */
 const IN_FLIGHT = 4;
-/** After this many waves without an answer from any executor, the rest of the table would fare no better. */
-const MAX_SILENT_WAVES = 3;
+/** After this many fruitless waves in a row, the rest of the table would fare no better. */
+const MAX_FRUITLESS_WAVES = 3;
 
 /** A job's ends when it reads a table and fills the same table. */
 export function tableEnds(job: TableJob, invocation: Invocation): Ends {
@@ -43,21 +45,28 @@ async function check(table: Table, run: Run, { manifest }: Invocation): ReturnTy
   const warnings = table.created
     ? [`There was no table "${nameOf(table.relation)}", so an empty one was created.`]
     : [];
-  if (pending > 0) {
-    if (manifest.encoder) warnings.push(...(await adoptVectorColumns(table, manifest.encoder, run.refresh)));
-    await openRun(table, run.id, run.execution);
-  }
+  if (pending === 0 && !run.refresh) return { pending, warnings };
+
+  const column = table.targets.find((target) => !target.column.updatable)?.column;
+  if (column)
+    throw new ConfigError(
+      `${describeColumn({ ...table, column })} cannot be updated by this user: grant UPDATE on it.`,
+    );
+  if (manifest.encoder) warnings.push(...(await adoptVectorColumns(table, manifest.encoder, run.refresh)));
+  await openRun(table, run.id, run.execution);
   return { pending, warnings };
 }
 
 async function partition(table: Table, run: Run, invocation: Invocation): ReturnType<Ends['partition']> {
   const before = readCursor(run.cursor);
   const { cursor, batches } = await claimWave(table, run, before);
+  const { witness } = cursor;
   const objects = workObjects(invocation.work, run.id);
 
   async function* read() {
     for (const batch of batches.slice(before.staged)) {
-      yield { batch, content: await readBatch(table, run, batch) };
+      const content = batch === witness?.batch ? readWitness(table, run, witness.key) : readBatch(table, run, batch);
+      yield { batch, content: await content };
       if (invocation.shortOfTime()) return;
     }
   }
@@ -78,15 +87,20 @@ async function reduce(table: Table, run: Run, errors: BatchErrors, invocation: I
 
   const fetch = async (batch: number) => ({ batch, result: await objects.getResult(batch) });
   for await (const { batch, result } of pMapIterable(left, fetch, { concurrency: IN_FLIGHT })) {
-    done.push(await reduceBatch(table, run, { batch, retry: before.retry, result, error: errors.get(batch) }));
+    const delivery = { batch, retry: before.retry, result, error: errors.get(batch) };
+    const refusals = done.some(({ refused }) => refused);
+    const isWitness = batch === before.witness?.batch;
+    done.push(await (isWitness ? hearWitness(table, run, delivery, refusals) : reduceBatch(table, run, delivery)));
     if (done.length < run.batches.length && invocation.shortOfTime()) return { cursor: before, outcome: 'unfinished' };
   }
   const { cursor, tally } = await settleWave(table, run, before, done);
   await Promise.all([objects.deleteBatches(run.batches), objects.deleteResults(run.batches)]);
 
-  const message = `No executor handed back a result (${done[0]?.report.error}). No row has lost an attempt to that.`;
-  const silence = cursor.silent >= MAX_SILENT_WAVES ? { name: 'ServiceError', message } : undefined;
-  return { cursor, outcome: outcomeOf(done, [tally]), halt: done.find(({ fault }) => fault)?.fault ?? silence };
+  const outcome = outcomeOf(done, [tally]);
+  const reason = outcome.tally.reasons.find(({ kind }) => kind === 'deferred')?.reason;
+  const message = `The run gave up, as every row fails and none is to blame: ${reason}`;
+  const hopeless = cursor.fruitless >= MAX_FRUITLESS_WAVES ? { name: 'ServiceError', message } : undefined;
+  return { cursor, outcome, halt: done.find(({ fault }) => fault)?.fault ?? hopeless };
 }
 
 function release(runId: string, { env }: Invocation): ReturnType<Ends['release']> {

@@ -8,15 +8,20 @@ const MIGRATIONS = [
      id serial PRIMARY KEY,
      schema text NOT NULL,
      name text NOT NULL,
-     swept_to text COLLATE "C" NOT NULL DEFAULT '',
-     UNIQUE (schema, name)
+     key text NOT NULL,
+     UNIQUE (schema, name, key)
    );
    CREATE TABLE pressrun.jobs (
      id serial PRIMARY KEY,
      table_id integer NOT NULL REFERENCES pressrun.tables,
      name text NOT NULL,
-     swept_to text COLLATE "C" NOT NULL DEFAULT '',
      UNIQUE (table_id, name)
+   );
+   CREATE TABLE pressrun.sweeps (
+     job_id integer NOT NULL REFERENCES pressrun.jobs,
+     name text NOT NULL,
+     after text,
+     PRIMARY KEY (job_id, name)
    );
    CREATE TABLE pressrun.vector_columns (
      table_id integer NOT NULL REFERENCES pressrun.tables,
@@ -61,7 +66,7 @@ const MIGRATIONS = [
      reason text NOT NULL,
      input_hash text NOT NULL,
      row_version xid NOT NULL,
-     steps_version text NOT NULL,
+     plan text NOT NULL,
      PRIMARY KEY (job_id, key)
    );
    CREATE TABLE pressrun.provenance (

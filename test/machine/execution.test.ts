@@ -72,3 +72,12 @@ test('a state over 256 KiB fails here as it would on AWS', async () => {
     name: 'States.DataLimitExceeded',
   });
 });
+
+test("an executor that a deploy has given another encoder does not take the run's batches", async () => {
+  const { machine } = await labelMachine(2);
+  const around = (task, deliver, event) => deliver(task === 'Execute' ? { ...event, encoder: 'earlier' } : event);
+  expect(await machine.run({ around })).toMatchObject({
+    deferred: 2,
+    reasons: [{ reason: expect.stringContaining('EncoderChanged') }],
+  });
+});

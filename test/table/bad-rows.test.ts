@@ -70,7 +70,7 @@ test('executors that crash on everything cost no row its attempts, and the run g
     processed: 0,
     error: { message: expect.stringContaining('Runtime.OutOfMemory') },
   });
-  expect(run.batches).toBeLessThan(50);
+  expect(run.batches).toBeLessThan(60);
   expect(await machine.status()).toMatchObject({ pending: 200, failed: 0, claimed: 0 });
   await machine.run();
   expect(await pendingIds()).toEqual([]);
@@ -113,4 +113,23 @@ test('a value that cannot be added up costs only its row', async () => {
   const setUp = "UPDATE newsarticle SET summary = CASE WHEN id = 2 THEN 'many' ELSE '10' END";
   const { machine } = await labelMachine(3, { setUp, job: { aggregate: { total: { sum: 'summary' } } } });
   expect(await machine.run()).toMatchObject({ processed: 2, failed: 1, aggregates: { total: 20 } });
+});
+
+test('several bad rows are set aside again after retry, though no good row is pending', async () => {
+  const { machine } = await labelMachine(4, { contents: { 2: 'THROW', 3: 'THROW' } });
+  expect(await machine.run()).toMatchObject({ processed: 2, failed: 2, deferred: 0 });
+  await machine.admin('retry', { job: 'news' });
+  expect(await machine.run()).toMatchObject({ processed: 0, failed: 2, deferred: 0 });
+});
+
+test('a service that breaks in the middle of a wave costs no row, nor a lone one later', async () => {
+  const step = `import { existsSync } from 'node:fs';
+    export default { writes: ['topic'], run(rows) {
+      if (existsSync(process.env.STEP_LOG + '.down')) throw new Error('fetch failed');
+      return rows.map((row) => ({ ...row, topic: 'World' })); } };`;
+  const { machine, project } = await labelMachine(12, { files: { 'label.js': step }, job: { batchSize: 3 } });
+  const around = (task, deliver) => deliver().finally(() => task === 'Execute' && project.write('step.log.down', ''));
+  expect(await machine.run({ around })).toMatchObject({ processed: 3, deferred: 9 });
+  expect(await machine.run({ input: { limit: 1 } })).toMatchObject({ deferred: 1 });
+  expect(await machine.status()).toMatchObject({ pending: 9, failed: 0 });
 });

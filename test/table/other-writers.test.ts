@@ -113,3 +113,11 @@ test('a run whose claims expired and were taken over writes nothing twice', asyn
   expect(rival).toMatchObject({ processed: 3 });
   expect(await pendingIds()).toEqual([]);
 });
+
+test('a trigger that starts to refuse every update costs no row', async () => {
+  const { machine, sql } = await labelMachine(4);
+  await machine.run({ input: { limit: 1 } });
+  await sql(trigger('BEFORE', "RAISE 'audit table is full'"));
+  expect(await machine.run()).toMatchObject({ processed: 0, deferred: 3 });
+  expect(await machine.status()).toMatchObject({ pending: 3, failed: 0 });
+});

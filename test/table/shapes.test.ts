@@ -134,3 +134,25 @@ test("refresh redoes exactly the rows whose text or step changed, and leaves oth
   expect(await ids("topic = 'Science'")).toEqual([1, 2, 3, 4]);
   expect(await changed.status()).toMatchObject({ stale: 0 });
 });
+
+test('a table partitioned by date is keyed by its serial column', async () => {
+  const { url, sql } = await createDatabase();
+  await sql(`
+    CREATE TABLE newsarticle (id serial, day date, title text, content text, topic text, sentiment text, embedding real[], PRIMARY KEY (id, day))
+      PARTITION BY RANGE (day);
+    CREATE TABLE old PARTITION OF newsarticle FOR VALUES FROM (MINVALUE) TO ('2026-01-01');
+    CREATE TABLE recent PARTITION OF newsarticle DEFAULT;
+    INSERT INTO newsarticle (day, title, content) VALUES ('2026-02-01', 'A', 'a'), ('2025-02-01', 'B', 'b'), ('2025-03-01', 'C', 'THROW')`);
+  const machine = await openMachine(createLabelProject({}), url);
+  expect(await machine.run()).toMatchObject({ processed: 2, failed: 1 });
+  expect(await machine.run()).toMatchObject({ pending: 0 });
+});
+
+test('rows skipped for lack of text come back once the job is told where the text is', async () => {
+  const steps = [{ use: 'filter', empty: false }, './label.js'];
+  const setUp = "UPDATE newsarticle SET summary = content, title = '', content = NULL";
+  const { machine, project, url } = await labelMachine(2, { job: { steps }, setUp });
+  expect(await machine.run()).toMatchObject({ skipped: 2 });
+  project.configure({ jobs: { news: { source: { table: 'newsarticle', columns: { content: 'summary' } }, steps } } });
+  expect(await (await openMachine(project, url)).run()).toMatchObject({ processed: 2 });
+});

@@ -1,6 +1,6 @@
 // A claim keeps a row from other runs until it expires. It names the batch that the row is in, or WAITING.
 import sql, { empty } from 'sql-template-tag';
-import { asKey, cell, keyText, source, textBytes } from '../table/expressions.ts';
+import { asKey, cell, keysOf, keyText, source, textBytes } from '../table/expressions.ts';
 import { type Goal, isWanted } from '../table/outputs.ts';
 import type { Table } from '../table/table.ts';
 import { holdOfRow } from './holds.ts';
@@ -30,11 +30,9 @@ export const isClaimed = (table: Table) => sql`EXISTS (
 /** How many rows a run that started now would take. */
 export async function countFree(table: Table, goal: Goal): Promise<number> {
   const [row] = await table.db.query<{ count: string }>(sql`
-    SELECT count(*) FROM (
-      SELECT ${keyText(table)} AS key FROM ${source(table)}
-      WHERE ${cell(table.key)} IS NOT NULL AND ${isWanted(table, goal)} AND NOT EXISTS (${holdOfRow(table)})
-    ) free
-    WHERE key NOT IN (SELECT key FROM pressrun.claims WHERE job_id = ${table.jobId} AND expires_at > now())`);
+    SELECT count(*) FROM ${source(table)}
+    WHERE ${isWanted(table, goal)} AND NOT EXISTS (${holdOfRow(table)})
+      AND NOT (EXISTS (SELECT FROM pressrun.claims WHERE job_id = ${table.jobId}) AND ${isClaimed(table)})`);
   return Number(row?.count);
 }
 
@@ -97,6 +95,7 @@ export async function releaseBatch({ db }: Table, runId: string, batch: number):
   await db.query(sql`DELETE FROM pressrun.claims WHERE run_id = ${runId} AND batch = ${batch}`);
 }
 
-export async function releaseKeys({ db, jobId }: Table, keys: string[]): Promise<void> {
-  if (keys.length > 0) await db.query(sql`DELETE FROM pressrun.claims WHERE job_id = ${jobId} AND key = ANY (${keys})`);
+export async function releaseKeys({ db, jobId }: Table, rows: { key: string }[]): Promise<void> {
+  if (rows.length === 0) return;
+  await db.query(sql`DELETE FROM pressrun.claims WHERE job_id = ${jobId} AND key = ANY (${keysOf(rows)})`);
 }

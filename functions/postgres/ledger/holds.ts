@@ -1,37 +1,38 @@
 // A hold keeps a skipped or failed row out of later runs until its text changes. A skipped row's also ends when the
 // steps change, and a failed row's with `pressrun retry`.
 import sql, { type Sql } from 'sql-template-tag';
-import { asKey, cell, inputHash, keyText, source, versionOf } from '../table/expressions.ts';
+import { asKey, cell, fingerprint, inputHash, keysOf, keyText, otherInputs, source } from '../table/expressions.ts';
 import type { Table } from '../table/table.ts';
 
-export interface Hold {
-  key: string;
-  kind: 'skipped' | 'failed';
-  reason: string;
+/** Changes with the steps, their models, or the columns that they are given. */
+function planOf(table: Table): string {
+  const inputs = [...table.text, ...otherInputs(table)].map(({ column }) => column.name);
+  return fingerprint([inputs, table.job.steps.map(({ version, models }) => [version, models?.ids])]);
 }
 
 /** Whether `h` is the row's hold, and still stands. A row that nobody has touched need not be hashed again. */
 export const holdStands = (table: Table) => sql`
   h.job_id = ${table.jobId} AND h.key = ${keyText(table)}
-  AND (h.kind = 'failed' OR h.steps_version = ${versionOf(table.job.steps)})
-  AND (h.row_version = t.xmin OR h.input_hash = ${inputHash(table)})`;
+  AND CASE WHEN h.plan = ${planOf(table)} THEN h.row_version = t.xmin OR h.input_hash = ${inputHash(table)}
+           ELSE h.kind = 'failed' AND h.input_hash = ${inputHash(table)} END`;
 
 /** The row's standing hold, as a subquery. */
 export const holdOfRow = (table: Table): Sql => sql`SELECT FROM pressrun.holds h WHERE ${holdStands(table)}`;
 
-export async function placeHolds(table: Table, holds: Hold[]): Promise<void> {
-  if (holds.length === 0) return;
+export async function placeHolds(table: Table, kind: 'skipped' | 'failed', rows: { key: string; reason: string }[]) {
+  if (rows.length === 0) return;
   await table.db.query(sql`
-    INSERT INTO pressrun.holds (job_id, key, kind, reason, input_hash, row_version, steps_version)
-    SELECT ${table.jobId}, new.key, new.kind, new.reason, ${inputHash(table)}, t.xmin, ${versionOf(table.job.steps)}
-    FROM json_to_recordset(${JSON.stringify(holds)}) AS new (key text, kind text, reason text)
+    INSERT INTO pressrun.holds (job_id, key, kind, reason, input_hash, row_version, plan)
+    SELECT ${table.jobId}, new.key, ${kind}, new.reason, ${inputHash(table)}, t.xmin, ${planOf(table)}
+    FROM unnest(${keysOf(rows)}::text[], ${rows.map(({ reason }) => reason)}::text[]) AS new (key, reason)
     JOIN ${source(table)} ON ${cell(table.key)} = ${asKey(table, sql`new.key`)}
     ON CONFLICT (job_id, key) DO UPDATE SET kind = excluded.kind, reason = excluded.reason,
-      input_hash = excluded.input_hash, row_version = excluded.row_version, steps_version = excluded.steps_version`);
+      input_hash = excluded.input_hash, row_version = excluded.row_version, plan = excluded.plan`);
 }
 
-export async function liftHolds({ db, jobId }: Table, keys: string[]): Promise<void> {
-  if (keys.length > 0) await db.query(sql`DELETE FROM pressrun.holds WHERE job_id = ${jobId} AND key = ANY (${keys})`);
+export async function liftHolds({ db, jobId }: Table, rows: { key: string }[]): Promise<void> {
+  if (rows.length === 0) return;
+  await db.query(sql`DELETE FROM pressrun.holds WHERE job_id = ${jobId} AND key = ANY (${keysOf(rows)})`);
 }
 
 /** Lets failed rows be tried again, and returns how many there were. */

@@ -1,50 +1,52 @@
-import sql, { raw } from 'sql-template-tag';
-import { isRejection } from '../connection.ts';
+import sql, { raw, type Sql } from 'sql-template-tag';
 import { relationSql } from '../table/catalog.ts';
 import { asKey, cell, source } from '../table/expressions.ts';
 import type { Table } from '../table/table.ts';
 
 const SPARE_ROWS = 1000;
 
-/**
- * Forgets rows that the user has deleted. Each call looks at more of our rows than its wave can add, going round
- * from where the last one stopped, so our tables follow the size of the user's at a cost that follows the work.
- */
-export async function sweep(table: Table, rowsAdded: number): Promise<void> {
-  const count = Math.ceil(rowsAdded * 1.25) + SPARE_ROWS;
-  const { db, chunks, key } = table;
-  await db.script('SAVEPOINT sweep');
-  try {
-    await sweepLedger(table, 'holds', count);
-    const gone = await sweepLedger(table, 'provenance', count);
-    if (chunks && gone.length > 0) {
-      await db.query(
-        sql`DELETE FROM ${relationSql(chunks.relation)} WHERE source_id = ANY (${gone}::${raw(key.cast)}[])`,
-      );
-    }
-  } catch (error) {
-    // Keys from before the table was made again with another key type cannot be cast. That must not stop the run.
-    if (!isRejection(error)) throw error;
-    await db.script('ROLLBACK TO sweep');
-  }
+/** Rows that stand for rows of the user's table. */
+interface Shadow {
+  /** Names its cursor in `pressrun.sweeps`. */
+  name: string;
+  from: Sql;
+  scope: Sql;
+  key: Sql;
+  keyType: Sql;
 }
 
-async function sweepLedger(table: Table, name: 'holds' | 'provenance', count: number): Promise<string[]> {
-  const ledger = raw(`pressrun.${name}`);
-  const [owners, owner, id] =
-    name === 'holds'
-      ? [raw('pressrun.jobs'), raw('job_id'), table.jobId]
-      : [raw('pressrun.tables'), raw('table_id'), table.tableId];
-  const gone = await table.db.query<{ key: string }>(sql`
+/**
+ * Forgets rows that the user has deleted. Each call looks at more keys than its wave can add, going round from
+ * where the last one stopped, so what we keep follows the size of the user's table at a cost that follows the work.
+ */
+export async function sweep(table: Table, rowsAdded: number): Promise<void> {
+  // A row that a policy hides from us would pass for a deleted one.
+  if (table.relation.rowSecurity) return;
+  const ours = { key: raw('key'), keyType: raw('text') };
+  const shadows: Shadow[] = [
+    { ...ours, name: 'holds', from: raw('pressrun.holds'), scope: sql`job_id = ${table.jobId}` },
+    { ...ours, name: 'provenance', from: raw('pressrun.provenance'), scope: sql`table_id = ${table.tableId}` },
+  ];
+  if (table.chunks) {
+    const from = relationSql(table.chunks.relation);
+    shadows.push({ name: 'chunks', from, scope: raw('true'), key: raw('source_id'), keyType: raw(table.key.cast) });
+  }
+  for (const shadow of shadows) await sweepOne(table, shadow, Math.ceil(rowsAdded * 1.25) + SPARE_ROWS);
+}
+
+async function sweepOne(table: Table, { name, from, scope, key, keyType }: Shadow, count: number): Promise<void> {
+  const { db, jobId } = table;
+  const [cursor] = await db.query<{ after: string | null }>(sql`
+    SELECT after FROM pressrun.sweeps WHERE job_id = ${jobId} AND name = ${name}`);
+  const ahead = cursor?.after == null ? raw('true') : sql`${key} > ${cursor.after}::text::${keyType}`;
+  await db.query(sql`
     WITH seen AS MATERIALIZED (
-      SELECT key FROM ${ledger}
-      WHERE ${owner} = ${id} AND key > (SELECT swept_to FROM ${owners} WHERE id = ${id}) ORDER BY key LIMIT ${count}
+      SELECT DISTINCT ${key} AS key FROM ${from} WHERE ${scope} AND ${ahead} ORDER BY 1 LIMIT ${count}
     ), moved AS (
-      UPDATE ${owners} SET swept_to = (SELECT CASE WHEN count(*) < ${count} THEN '' ELSE max(key) END FROM seen) WHERE id = ${id}
+      INSERT INTO pressrun.sweeps VALUES (${jobId}, ${name}, (SELECT key::text FROM seen OFFSET ${count - 1}))
+      ON CONFLICT (job_id, name) DO UPDATE SET after = excluded.after
     )
-    DELETE FROM ${ledger} WHERE ${owner} = ${id} AND key = ANY (ARRAY(
+    DELETE FROM ${from} WHERE ${scope} AND ${key} = ANY (ARRAY(
       SELECT key FROM seen
-      WHERE NOT EXISTS (SELECT FROM ${source(table)} WHERE ${cell(table.key)} = ${asKey(table, sql`seen.key`)} OFFSET 0)))
-    RETURNING key`);
-  return gone.map(({ key }) => key);
+      WHERE NOT EXISTS (SELECT FROM ${source(table)} WHERE ${cell(table.key)} = ${asKey(table, sql`seen.key`)} OFFSET 0)))`);
 }

@@ -1,7 +1,7 @@
 import sql from 'sql-template-tag';
 import { ConfigError } from '../../errors.ts';
 import type { EncoderEntry } from '../../job/manifest.ts';
-import { type Column, nameOf, type Relation, relationSql } from '../table/catalog.ts';
+import { type Column, describeColumn, type Relation, relationSql } from '../table/catalog.ts';
 import { cell } from '../table/expressions.ts';
 import type { Table } from '../table/table.ts';
 
@@ -31,9 +31,6 @@ export async function encoderOf({ db, tableId }: Table, { name }: VectorColumn):
     SELECT encoder FROM pressrun.vector_columns WHERE table_id = ${tableId} AND name = ${name}`);
   return row?.encoder;
 }
-
-export const describeColumn = ({ relation, column }: VectorColumn) =>
-  `Column "${column.name}" of table "${nameOf(relation)}"`;
 
 /** Keeps vectors of two encoders from sharing a column unnoticed, and returns any warnings. Only a refresh changes over. */
 export async function adoptVectorColumns(table: Table, encoder: EncoderEntry, refresh: boolean): Promise<string[]> {

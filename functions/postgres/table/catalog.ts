@@ -13,7 +13,8 @@ export interface Column {
   required: boolean;
   hasDefault: boolean;
   generated: boolean;
-  unique: boolean;
+  /** How many columns the narrowest unique index that starts with this one has. */
+  uniqueIn: number | null;
   updatable: boolean;
 }
 
@@ -21,6 +22,9 @@ export interface Relation {
   schema: string;
   name: string;
   isTable: boolean;
+  partitioned: boolean;
+  /** Whether policies limit the rows that this user sees. */
+  rowSecurity: boolean;
   columns: Column[];
 }
 
@@ -30,7 +34,8 @@ export const VECTOR_TYPES = ['vector', 'halfvec', '_float4', '_float8'];
 export async function describeRelation(db: Database, schema: string | undefined, name: string) {
   const { text } = schema === undefined ? quoted(name) : quoted(schema, name);
   const [relation] = await db.query<Omit<Relation, 'columns'> & { oid: number }>(sql`
-    SELECT c.oid, n.nspname AS schema, c.relname AS name, c.relkind IN ('r', 'p') AS "isTable"
+    SELECT c.oid, n.nspname AS schema, c.relname AS name, c.relkind IN ('r', 'p') AS "isTable",
+      c.relkind = 'p' AS partitioned, row_security_active(c.oid) AS "rowSecurity"
     FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
     WHERE c.oid = to_regclass(${text})`);
   if (!relation) return undefined;
@@ -45,11 +50,9 @@ export async function describeRelation(db: Database, schema: string | undefined,
         SELECT FROM pg_attrdef d
         WHERE d.adrelid = a.attrelid AND d.adnum = a.attnum AND pg_get_expr(d.adbin, d.adrelid) ~ 'nextval\\(|uuid'
       ) AS generated,
-      EXISTS (
-        SELECT FROM pg_index i
-        WHERE i.indrelid = a.attrelid AND i.indisunique AND i.indisvalid AND i.indpred IS NULL
-          AND i.indnkeyatts = 1 AND i.indkey[0] = a.attnum
-      ) AS unique,
+      (SELECT min(i.indnkeyatts) FROM pg_index i
+       WHERE i.indrelid = a.attrelid AND i.indisunique AND i.indisvalid AND i.indpred IS NULL AND i.indkey[0] = a.attnum
+      ) AS "uniqueIn",
       a.attgenerated = '' AND has_column_privilege(a.attrelid, a.attnum, 'UPDATE') AS updatable
     FROM pg_attribute a
     JOIN pg_type declared ON declared.oid = a.atttypid
@@ -61,3 +64,5 @@ export async function describeRelation(db: Database, schema: string | undefined,
 
 export const nameOf = ({ schema, name }: Relation) => (schema === 'public' ? name : `${schema}.${name}`);
 export const relationSql = ({ schema, name }: Relation) => quoted(schema, name);
+export const describeColumn = ({ relation, column }: { relation: Relation; column: Column }) =>
+  `Column "${column.name}" of table "${nameOf(relation)}"`;

@@ -13,11 +13,13 @@ export const cell = (column: Column) => quoted('t', column.name);
 export const keyText = (table: Table) => sql`(${cell(table.key)}::text COLLATE "C")`;
 /** A key that we stored, as the table's own index can look it up. */
 export const asKey = (table: Table, text: Sql | string) => sql`${text}::text::${raw(table.key.cast)}`;
-export const keyIsIn = (table: Table, keys: string[]) =>
-  sql`${cell(table.key)} = ANY (${keys}::${raw(table.key.cast)}[])`;
+export const keysOf = (rows: { key: string }[]) => rows.map(({ key }) => key);
+export const keyIsIn = (table: Table, rows: { key: string }[]) =>
+  sql`${cell(table.key)} = ANY (${keysOf(rows)}::${raw(table.key.cast)}[])`;
 
-/** The job's own condition. The line break ends any comment in it. */
-export const inScope = ({ job }: Table) => sql`(${raw(job.source.where ?? 'true')}\n)`;
+/** The rows that are the job's business. The line break ends any comment in its own condition. */
+export const inScope = ({ job, key }: Table) =>
+  sql`${cell(key)} IS NOT NULL AND (${raw(job.source.where ?? 'true')}\n)`;
 
 // These hashes notice changes; they guard against no attacker. They are stored, so their definitions are final.
 export const shortHash = (bytes: Sql) => sql`left(md5(${bytes}), 16)`;
@@ -41,11 +43,8 @@ export function otherInputs({ job, reads, targets, key }: Table): Field[] {
 /** A hash of all that a row's result depends on. */
 export const inputHash = (table: Table) => hashOf([...table.text, ...otherInputs(table)]);
 
-export function versionOf(steps: { version: string }[]): string {
-  return createHash('sha256')
-    .update(steps.map(({ version }) => version).join())
-    .digest('hex')
-    .slice(0, 12);
+export function fingerprint(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 12);
 }
 
 /**
@@ -60,7 +59,7 @@ export function textStart(column: Column, length: number): Sql {
 }
 
 /** The size of the row's text, which Postgres knows without reading it. */
-export const textBytes = (table: Table): Sql =>
+export const textBytes = (table: Pick<Table, 'text'>): Sql =>
   join(
     table.text.map(({ column }) => sql`coalesce(octet_length(${cell(column)}::text), 0)`),
     ' + ',

@@ -3,7 +3,7 @@ import { checkColumns } from '../../job/columns.ts';
 import type { TableJob } from '../../job/job.ts';
 import { aggregateReads } from '../../steps/aggregate.ts';
 import type { PlannedStep } from '../../steps/planned-step.ts';
-import { type Column, nameOf, type Relation, VECTOR_TYPES } from './catalog.ts';
+import { type Column, describeColumn, nameOf, type Relation, VECTOR_TYPES } from './catalog.ts';
 
 /** A column under the name that steps know it by. */
 export interface Field {
@@ -63,8 +63,10 @@ export function layOut(job: TableJob, relation: Relation, dimension: number | un
     fields.find((candidate) => candidate.name === name) ?? { name, column: columnOf(relation, name, need) };
 
   const key = field(job.source.key, 'is the key: set source.key to another').column;
-  if (!KEY_TYPES.includes(key.type) || !key.unique) {
-    const problem = key.unique ? `is of type ${key.cast}` : 'has no primary key or unique index of its own';
+  // A partitioned table's unique indexes must include the partition's column, so there a serial key is taken on trust.
+  const unique = key.uniqueIn === 1 || (relation.partitioned && key.generated && key.uniqueIn !== null);
+  if (!KEY_TYPES.includes(key.type) || !unique) {
+    const problem = unique ? `is of type ${key.cast}` : 'has no primary key or unique index of its own';
     throw new ConfigError(
       `Column "${key.name}" of table "${nameOf(relation)}" ${problem}, and source.key must be a unique integer, uuid or text.`,
     );
@@ -102,9 +104,8 @@ export function targetsOf(
     const column =
       find(name)?.column ??
       columnOf(relation, name, `step ${step.name} fills: add it, or name another in source.columns`);
-    const place = `Column "${column.name}" of table "${nameOf(relation)}"`;
-    if (!column.updatable) throw new ConfigError(`${place} cannot be updated by this user: grant UPDATE on it.`);
-    if (step.vector === name) checkVectorColumn(place, column, dimension);
+
+    if (step.vector === name) checkVectorColumn(describeColumn({ relation, column }), column, dimension);
     if (step.label?.score === name) return [];
     return [{ name, column, step, score: step.label?.column === name ? find(step.label.score) : undefined }];
   });

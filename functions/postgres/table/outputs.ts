@@ -3,7 +3,7 @@ import type { Credit } from '../../job/batch.ts';
 import type { Pins } from '../../job/pins.ts';
 import type { PlannedStep } from '../../steps/planned-step.ts';
 import { relationSql } from './catalog.ts';
-import { cell, inScope, keyText, shortHash, textHash, versionOf } from './expressions.ts';
+import { cell, fingerprint, inScope, keyText, shortHash, textHash } from './expressions.ts';
 import type { Target } from './layout.ts';
 import type { ChunkTable, Table } from './table.ts';
 
@@ -65,8 +65,8 @@ export const stepCredit = ({ name, version }: PlannedStep): Credit => ({
 });
 
 export function partsCredit({ steps }: ChunkTable, pins: Pins): Credit {
-  const versions = steps.map((step) => ({ version: String(modelsOf(step, pins)) }));
-  return { backend: 'step', model: `${steps.map(({ name }) => name).join('+')}@${versionOf(versions)}` };
+  const models = steps.map((step) => modelsOf(step, pins));
+  return { backend: 'step', model: `${steps.map(({ name }) => name).join('+')}@${fingerprint(models)}` };
 }
 
 /** Whether the row has a provenance row `p` that meets a condition. */

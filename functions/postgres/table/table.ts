@@ -66,7 +66,10 @@ async function openTable(db: Database, job: TableJob, dimension: number | undefi
   await checkCondition(db, job, relation);
 
   await migrate(db);
-  const tableId = await register(db, raw('tables'), raw('schema, name'), sql`${relation.schema}, ${relation.name}`);
+  // Stored keys mean nothing under another key column, or once a table has been made again with keys of another kind.
+  const key = `${layout.key.name} ${layout.key.type.replace(/\d$/, '').replace('varchar', 'text')}`;
+  const identity = sql`${relation.schema}, ${relation.name}, ${key}`;
+  const tableId = await register(db, raw('tables'), raw('schema, name, key'), identity);
   const jobId = await register(db, raw('jobs'), raw('table_id, name'), sql`${tableId}::integer, ${job.name}`);
   return { ...layout, db, job, relation, chunks, tableId, jobId, created };
 }

@@ -7,6 +7,7 @@ import { sweep } from '../ledger/sweep.ts';
 import type { Table } from '../table/table.ts';
 import { batchSizeOf, deal, evenSize, textLimitOf } from './batching.ts';
 import { type Cursor, cursorSchema } from './cursor.ts';
+import { findWitness } from './witness.ts';
 
 /** Partition holds a wave's keys in memory. */
 const MAX_WAVE_ROWS = 250_000;
@@ -23,31 +24,32 @@ export function claimWave(table: Table, run: Run, cursor: Cursor): Promise<z.inf
       (await waitingRows(table, run, cursor, maxBatches)) ?? (await freshRows(table, run, cursor, maxBatches));
     const batches = wave.batches.map((keys, index) => ({ batch: cursor.nextBatch + index, keys }));
     if (batches.length > 0) await claim(table, run.id, batches);
-    return {
-      cursor: { ...cursor, ...wave.changes, nextBatch: cursor.nextBatch + batches.length, staged: 0 },
-      batches: batches.map(({ batch }) => batch),
-    };
+    const numbers = batches.map(({ batch }) => batch);
+    const witness = wave.witness === undefined ? null : { key: wave.witness, batch: cursor.nextBatch + numbers.length };
+    if (witness) numbers.push(witness.batch);
+    const nextBatch = cursor.nextBatch + numbers.length;
+    return { cursor: { ...cursor, ...wave.changes, witness, nextBatch, staged: 0 }, batches: numbers };
   });
 }
 
 interface Wave {
   batches: string[][];
+  witness?: string;
   changes: Partial<Cursor>;
 }
 
 async function waitingRows(table: Table, run: Run, cursor: Cursor, maxBatches: number): Promise<Wave | undefined> {
   const waiting = await claimsOf(table, run.id, WAITING);
   if (waiting.length === 0) return undefined;
-  if (!cursor.proven) {
-    // Spread out, so that a stretch of bad rows does not pass for broken executors.
-    const stride = Math.ceil(waiting.length / PROBE_ROWS);
-    return {
-      batches: waiting.filter((_, index) => index % stride === 0).map(({ key }) => [key]),
-      changes: { retry: true },
-    };
-  }
-  const rows = waiting.map(({ key, batchSize }) => ({ key, bytes: 0, size: batchSize ?? 1 }));
-  return { batches: deal(rows, maxBatches), changes: { retry: true } };
+  const suspects = waiting.filter(({ reason }) => reason !== null);
+  const witness = suspects.length > 0 ? await findWitness(table, run, cursor) : undefined;
+  // Spread out, so that a stretch of bad rows does not pass for broken executors.
+  const stride = Math.ceil(suspects.length / PROBE_ROWS);
+  const rows =
+    cursor.probe && suspects.length > 0
+      ? suspects.filter((_, index) => index % stride === 0).map(({ key }) => ({ key, bytes: 0, size: 1 }))
+      : waiting.map(({ key, batchSize }) => ({ key, bytes: 0, size: batchSize ?? 1 }));
+  return { batches: deal(rows, Math.min(maxBatches, MAX_WAVE_BATCHES - 1)), witness, changes: { retry: true } };
 }
 
 async function freshRows(table: Table, run: Run, cursor: Cursor, maxBatches: number): Promise<Wave> {
@@ -71,6 +73,6 @@ async function freshRows(table: Table, run: Run, cursor: Cursor, maxBatches: num
   await sweep(table, keys.length);
   return {
     batches,
-    changes: { after: keys.at(-1), upTo, taken: cursor.taken + keys.length, retry: false, proven: false },
+    changes: { after: keys.at(-1), upTo, taken: cursor.taken + keys.length, retry: false },
   };
 }

@@ -1,5 +1,5 @@
 import sql, { join } from 'sql-template-tag';
-import type { Item, Row, Setback } from '../../job/batch.ts';
+import type { Item, Row, Setback, Tag } from '../../job/batch.ts';
 import type { Run } from '../../machine/state.ts';
 import { type Entry, modelIds, recordProvenance } from '../ledger/provenance.ts';
 import { cell, inputHash, keyIsIn, source } from '../table/expressions.ts';
@@ -8,29 +8,29 @@ import type { Table } from '../table/table.ts';
 import { type Write, type Written, writeRows } from './write-rows.ts';
 
 /** What the steps made of a row, and what the row held when it was read. */
-export interface Answer {
-  key: string;
-  textHash: string;
-  inputHash: string;
+export interface Answer extends Tag {
   items: Item[];
   setback: Setback | undefined;
 }
 
-/** How a row fared, and the values that reached the table. */
-export type Landing = { key: string; values: Row } & (
-  | { kind: 'processed' }
-  | { kind: Setback['kind'] | 'postponed'; reason: string }
-);
+/** How a row fared, and the values that reached the table. A `suspect` or `refused` row loses an attempt. */
+export interface Landing {
+  key: string;
+  values: Row;
+  kind: 'processed' | 'skipped' | 'deferred' | 'postponed' | 'suspect' | 'refused';
+  reason: string;
+}
 
 /** Writes what may be written of some answers: only open outputs, and only where the text is still what was read. */
 export async function landRows(table: Table, run: Run, answers: Answer[]): Promise<Landing[]> {
   const current = await lockRows(table, run, answers);
+  const outOfReach = `locked or deleted by someone else${table.relation.rowSecurity ? ', or not updatable by policy' : ''}`;
   const landings: Landing[] = [];
   const plans: Plan[] = [];
   for (const answer of answers) {
     const row = current.get(answer.key);
     if (row?.inputHash === answer.inputHash) plans.push(planWrite(table, answer, row.open));
-    else landings.push(postponed(answer, row ? 'edited during the run' : 'locked or deleted by someone else'));
+    else landings.push(postponed(answer, row ? 'edited during the run' : outOfReach));
   }
   const outcomes = await writeRows(
     table,
@@ -46,10 +46,7 @@ async function lockRows(table: Table, run: Run, answers: Answer[]) {
   const rows = await table.db.query<{ key: string; inputHash: string; open: boolean[] }>(sql`
     SELECT ${cell(table.key)}::text AS key, ${inputHash(table)} AS "inputHash",
       ARRAY[${join(outputs.map((output) => isOpen(table, output, run)))}] AS open
-    FROM ${source(table)} WHERE ${keyIsIn(
-      table,
-      answers.map(({ key }) => key),
-    )}
+    FROM ${source(table)} WHERE ${keyIsIn(table, answers)}
     FOR NO KEY UPDATE OF t SKIP LOCKED`);
   const openNames = (open: boolean[]) => outputs.filter((_, index) => open[index]).map(({ name }) => name);
   return new Map(rows.map((row) => [row.key, { inputHash: row.inputHash, open: openNames(row.open) }]));
@@ -79,16 +76,19 @@ function planWrite({ targets, chunks }: Table, answer: Answer, open: string[]): 
 const postponed = ({ key }: Answer, reason: string): Landing => ({ key, values: {}, kind: 'postponed', reason });
 
 function judge({ targets, chunks }: Table, { key, values, answer, open }: Plan, written: Written | undefined): Landing {
-  const failed = (reason: string): Landing => ({ key, values: {}, kind: 'failed', reason });
+  const refused = (reason: string): Landing => ({ key, values: {}, kind: 'refused', reason });
   if (open.length === 0) return postponed(answer, 'filled by someone else during the run');
-  if (answer.items.length > 1 && !chunks) return failed('a step returned several rows for it, which only split may do');
-  if (written && 'refusal' in written) return failed(written.refusal);
+  if (answer.items.length > 1 && !chunks)
+    return refused('a step returned several rows for it, which only split may do');
+  if (written && 'refusal' in written) return refused(written.refusal);
   const undone = targets.find(({ name }, index) => name in values && !written?.hashes[index]);
-  if (undone) return failed(`a trigger or policy of the table left "${undone.column.name}" NULL`);
-  if (answer.setback) return { key, values, kind: answer.setback.kind, reason: answer.setback.reason };
+  if (undone) return refused(`a trigger of the table left "${undone.column.name}" NULL`);
+  const { setback } = answer;
+  if (setback)
+    return { key, values, kind: setback.kind === 'failed' ? 'suspect' : setback.kind, reason: setback.reason };
 
   const empty = targets.find(({ name }) => open.includes(name) && !(name in values));
-  if (!empty) return { key, values, kind: 'processed' };
+  if (!empty) return { key, values, kind: 'processed', reason: '' };
   // A model step says why when it has no value, so this column was filled when the row was read.
   if (empty.step.models) return { ...postponed(answer, 'edited during the run'), values };
   return { key, values, kind: 'skipped', reason: `step ${empty.step.name} gave no value for "${empty.column.name}"` };

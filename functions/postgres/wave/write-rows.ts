@@ -4,7 +4,7 @@ import type { Row } from '../../job/batch.ts';
 import { isRejection } from '../connection.ts';
 import { quoted } from '../identifiers.ts';
 import { relationSql } from '../table/catalog.ts';
-import { cell, keyIsIn, source } from '../table/expressions.ts';
+import { cell, keyIsIn, keysOf, source } from '../table/expressions.ts';
 import type { Target } from '../table/layout.ts';
 import { outputsOf } from '../table/outputs.ts';
 import type { ChunkTable, Table } from '../table/table.ts';
@@ -80,10 +80,7 @@ async function update(table: Table, writes: Write[]): Promise<Map<string, (strin
     .map(({ missing, valueHash }) => sql`CASE WHEN NOT ${missing} THEN ${valueHash} END`);
   const updated = await table.db.query<{ key: string; hashes: (string | null)[] }>(sql`
     UPDATE ${source(table)} SET ${join(assignments)} ${touch(table)}
-    FROM ${rows.from} WHERE ${cell(table.key)} = ${rows.value(slots.length)} AND ${keyIsIn(
-      table,
-      writes.map(({ key }) => key),
-    )}
+    FROM ${rows.from} WHERE ${cell(table.key)} = ${rows.value(slots.length)} AND ${keyIsIn(table, writes)}
     RETURNING ${cell(table.key)}::text AS key, ARRAY[${join(hashes)}] AS hashes`);
   return new Map(updated.map(({ key, hashes }) => [key, hashes]));
 }
@@ -99,9 +96,7 @@ function touch({ fields, targets }: Table): Sql {
 async function replaceParts({ db, job, key }: Table, chunks: ChunkTable, writes: Write[]): Promise<void> {
   if (writes.length === 0) return;
   const [target, slots, text] = [relationSql(chunks.relation), slotsOf(chunks.targets), job.text.at(-1) ?? ''];
-  await db.query(
-    sql`DELETE FROM ${target} WHERE source_id = ANY (${writes.map((write) => write.key)}::${raw(key.cast)}[])`,
-  );
+  await db.query(sql`DELETE FROM ${target} WHERE source_id = ANY (${keysOf(writes)}::${raw(key.cast)}[])`);
   const columns = [...[key.cast, 'integer', 'text'].map((cast) => ({ column: { cast }, vector: false })), ...slots];
   const names = ['source_id', 'part', 'content', ...slots.map(({ column }) => column.name)];
   const all = writes.flatMap((write) =>
