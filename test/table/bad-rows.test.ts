@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { namedError } from '../../cli/local/function-pool.ts';
+import { namedError } from '../../functions/errors.ts';
 import { labelMachine } from '../support/label-machine.ts';
 
 const failWith = (name) => (task, deliver) =>
