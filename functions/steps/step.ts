@@ -72,8 +72,10 @@ export function needs(item: Item, column: string): boolean {
 
 /** A row's text columns joined by a space, leaving out the blank ones. */
 export function textOf(row: Row, columns: string[]): string {
-  return columns
-    .map((column) => String(row[column] ?? ''))
-    .filter((text) => /\S/.test(text))
-    .join(' ');
+  let joined = '';
+  for (const column of columns) {
+    const text = String(row[column] ?? '');
+    if (text !== '' && /\S/.test(text)) joined = joined === '' ? text : `${joined} ${text}`;
+  }
+  return joined;
 }
