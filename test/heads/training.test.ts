@@ -1,0 +1,150 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { applyHead } from '../../functions/inference/head.ts';
+import { formatHead, parseHead } from '../../functions/inference/head-file.ts';
+import { trainBaseline } from '../../models/heads/tf-idf.ts';
+import { evaluate } from '../../models/training/evaluation.ts';
+import { holdBack } from '../../models/training/hold-back.ts';
+import { readLabelledRows } from '../../models/training/labelled-rows.ts';
+import { seededRandom } from '../../models/training/random.ts';
+import { trainHead } from '../../models/training/train-head.ts';
+import { createProject } from '../support/project.ts';
+import { seeded } from '../support/properties.ts';
+
+const rowsOf = (label, count) => Array.from({ length: count }, (_, index) => ({ text: `${label} ${index}`, label }));
+
+describe('the trainer', () => {
+  const recipe = { features: ['embedding'], balance: 0, hidden: 16, epochs: 15, rate: 0.02, decay: 0.01, dropout: 0 };
+
+  /** Points far from the origin whose label no straight line can tell. */
+  function quadrants(count) {
+    const random = seededRandom();
+    return Array.from({ length: count }, (_, index) => {
+      const [x, y] = [random() - 0.5, random() - 0.5];
+      const features = { embedding: Float32Array.of(100 + x, y / 4, 7), late: Float32Array.of(random(), 0, 0) };
+      const label = x * y > 0 ? 'same' : 'opposite';
+      return { features, label, weight: 1, heldBack: index % 5 === 0 };
+    });
+  }
+  const measure = (head, rows) =>
+    evaluate(rows.map(({ features, label }) => ({ actual: label, ...applyHead(head, features) })));
+
+  it('learns a rule that is not linear, from inputs of any scale, and the file keeps it', () => {
+    const points = quadrants(1500);
+    const { head, heldBack } = trainHead('encoder', points.slice(0, 1000), [recipe]);
+
+    expect(heldBack.rows).toBe(200);
+    expect(measure(head, points.slice(1000)).accuracy).toBeGreaterThan(0.93);
+    expect(parseHead(Buffer.from(formatHead(head)))).toEqual(head);
+  });
+
+  it('calibrates a network that weight decay has made too timid', () => {
+    const random = seededRandom();
+    const points = quadrants(3000).map((point) => {
+      const chance = 1 / (1 + Math.exp(-40 * point.features.embedding[1]));
+      return { ...point, label: random() < chance ? 'up' : 'down' };
+    });
+    const { head } = trainHead('encoder', points.slice(0, 1500), [{ ...recipe, epochs: 4, decay: 4 }]);
+    expect(measure(head, points.slice(1500)).calibrationError).toBeLessThan(0.05);
+  });
+
+  it('measures on rows that the trial never saw', () => {
+    const points = quadrants(500).map((point) => (point.heldBack ? { ...point, label: 'unseen' } : point));
+    expect(trainHead('encoder', points, [recipe]).heldBack.accuracy).toBe(0);
+  });
+
+  it('takes the recipe that does better, and gives the same bits every time', () => {
+    const train = () => trainHead('encoder', quadrants(300), [{ ...recipe, features: ['late'] }, recipe]).head;
+    expect(train().features).toEqual(['embedding']);
+    expect(formatHead(train())).toBe(formatHead(train()));
+  });
+
+  it('has a baseline that learns from words', () => {
+    const classify = trainBaseline(holdBack([...rowsOf('red', 10), ...rowsOf('blue', 10)]), 1);
+    expect(['A RED one', 'blue too'].map((text) => classify(text).label)).toEqual(['red', 'blue']);
+  });
+});
+
+describe('holding back', () => {
+  it('takes a fifth of each label, whatever the order of the rows and however they repeat', () => {
+    const rows = [...rowsOf('a', 5), ...rowsOf('b', 21)];
+    const examples = holdBack(rows);
+    expect(examples.filter(({ heldBack }) => heldBack).map(({ label }) => label)).toEqual([...'abbbb']);
+    const reordered = fc.shuffledSubarray([...rows, ...rows], { minLength: 2 * rows.length });
+    fc.assert(
+      fc.property(reordered, (others) => void expect(holdBack(others)).toEqual(examples)),
+      seeded,
+    );
+  });
+
+  it('refuses one label, or a label with too few different texts', () => {
+    expect(() => holdBack(rowsOf('a', 9))).toThrow('at least two labels, and every row has "a"');
+    const rows = [...rowsOf('a', 9), ...rowsOf('b', 4), ...rowsOf('b', 4)];
+    expect(() => holdBack(rows)).toThrow('at least 5 different texts, but "b" has 4.');
+  });
+});
+
+describe('an evaluation', () => {
+  it('has the figures that a worked example gives', () => {
+    const outcomes = ['aa', 'aa', 'ab', 'ac', 'bb'].map(([actual, label], index) => ({
+      actual,
+      label,
+      score: index < 4 ? 0.75 : 1,
+    }));
+    expect(evaluate(outcomes)).toEqual({
+      rows: 5,
+      accuracy: 0.6,
+      macroF1: 2 / 3,
+      calibrationError: 0.2,
+      labels: {
+        a: { rows: 4, precision: 1, recall: 0.5, f1: 2 / 3 },
+        b: { rows: 1, precision: 0.5, recall: 1, f1: 2 / 3 },
+      },
+      confusion: { a: { a: 2, b: 1, c: 1 }, b: { a: 0, b: 1, c: 0 }, c: { a: 0, b: 0, c: 0 } },
+    });
+  });
+
+  it('takes any text for a label, and a model without scores', () => {
+    const { confusion, calibrationError } = evaluate([{ actual: '__proto__', label: '__proto__', score: null }]);
+    expect([JSON.stringify(confusion), calibrationError]).toEqual(['{"__proto__":{"__proto__":1}}', null]);
+  });
+});
+
+describe('labelled files', () => {
+  async function read(name, content, options?) {
+    const { rows, skipped } = await readLabelledRows(
+      [createProject({ files: { [name]: content } }).path(name)],
+      options,
+    );
+    return { rows: rows.map(({ text, label }) => [text, label]), skipped };
+  }
+
+  it('give the text that a step would see, and count the rows that lack a text or a label', async () => {
+    const lines =
+      '{"title":"A","content":"b","label":0}\n{"text":"c","label":false}\n{"title":"d"}\n{"title":" ","label":1}';
+    expect(await read('rows.jsonl', lines)).toEqual({
+      rows: [
+        ['A b', '0'],
+        ['c', 'false'],
+      ],
+      skipped: 2,
+    });
+  });
+
+  it('may have any columns, and a missing one is named with those that there are', async () => {
+    const csv = 'Subject,Body,Queue\nHello,there, sales \n';
+    expect((await read('a.csv', csv, { text: ['subject', 'body'], label: 'queue' })).rows).toEqual([
+      ['Hello there', 'sales'],
+    ]);
+    await expect(read('a.csv', csv, { label: 'Queue' })).rejects.toThrow(
+      'With --text, name one of its columns: Subject, Body',
+    );
+    await expect(read('a.csv', csv, { text: ['Body'] })).rejects.toThrow('there is no column "label"');
+  });
+
+  it('are refused if a row has several labels', async () => {
+    await expect(read('a.jsonl', '{"text":"a","label":["x","y"]}')).rejects.toThrow(
+      'line 1: a row must have one label',
+    );
+  });
+});
