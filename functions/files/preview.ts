@@ -37,9 +37,13 @@ export async function previewFiles(job: FileJob, concurrency = job.concurrency ?
 async function takeSample(job: FileJob, files: SourceFile[]) {
   const sample = { rows: 0, weight: 0, stored: 0, whole: false };
   let fetched = 0;
+  const begun = new Set<string>();
   const metered = (system: FileSystem): FileSystem => ({
     ...system,
     async *read(location, range) {
+      // A second pass over a whole file only checks how far it unpacks.
+      if (!range && begun.has(location)) return yield* system.read(location);
+      begun.add(location);
       for await (const chunk of system.read(location, range)) {
         fetched += chunk.length;
         yield chunk;
