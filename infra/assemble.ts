@@ -7,7 +7,7 @@ import { ConfigError } from '../functions/errors.ts';
 import type { MetricName } from '../functions/machine/metric-names.ts';
 import { grantJobs, grantModels, grantStorage } from './access.ts';
 import { Alarms } from './alarms.ts';
-import { planCargo, withAssets } from './assets.ts';
+import { planAssets, withAssets } from './assets.ts';
 import { createDashboard } from './dashboard.ts';
 import { Database } from './database.ts';
 import { DeployHook } from './deploy-hook.ts';
@@ -31,8 +31,8 @@ export function assemble(scope: Construct, props: PressrunProps) {
   occupied.add(Stack.of(scope));
 
   const settings = parseSettings(settingsSchema, props);
-  const cargo = planCargo(settings);
-  const needs = needsOf(cargo.manifest, process.env);
+  const plan = planAssets(settings);
+  const needs = needsOf(plan.manifest, process.env);
   checkRoutes(needs, props);
 
   const storage = new Storage(scope, 'Storage');
@@ -41,7 +41,7 @@ export function assemble(scope: Construct, props: PressrunProps) {
 
   const functions = withAssets(
     scope,
-    cargo,
+    plan,
     (code) =>
       new Functions(scope, 'Functions', {
         code,
@@ -59,7 +59,7 @@ export function assemble(scope: Construct, props: PressrunProps) {
   grantModels(functions, needs, settings);
 
   const hook = network && new DeployHook(scope, 'DeployHook', admin);
-  if (network) hook?.node.addDependency(network, network.vpc, ...(database ? [database] : []));
+  hook?.node.addDependency(...[network, network?.vpc, database].filter((part) => part !== undefined));
   const machine = new Machine(scope, 'Machine', functions);
   const { stateMachine } = machine;
   const schedule =

@@ -34,13 +34,13 @@ const NEEDED_BY = { model: ['control', 'admin'], encoder: ['execute'], code: ['e
 >;
 
 /** What a deployment ships: the manifest, and the files of each asset by their path in it. */
-export interface Cargo {
+export interface AssetPlan {
   manifest: Manifest;
   files: Record<Bundle, Map<string, string>>;
 }
 
 /** Resolves the configuration, compiling the encoder if need be. Nothing is copied yet. */
-export function planCargo({ config, concurrency }: Settings): Cargo {
+export function planAssets({ config, concurrency }: Settings): AssetPlan {
   const bundle = (name: Bundle) => new Map([['.', packagePath('dist/functions', name)]]);
   const files = { control: bundle('control'), execute: bundle('execute'), admin: bundle('admin') };
   const places = new Map<string, string>();
@@ -78,12 +78,12 @@ function onnxRuntimeFiles(): [string, string][] {
 }
 
 /** Lays out the assets in a temporary folder for `use`, which must make the functions: CDK copies an asset then. */
-export function withAssets<T>(scope: Construct, cargo: Cargo, use: (code: (bundle: Bundle) => Code) => T): T {
+export function withAssets<T>(scope: Construct, plan: AssetPlan, use: (code: (bundle: Bundle) => Code) => T): T {
   const root = mkdtempSync(join(tmpdir(), 'pressrun-assets-'));
   try {
     return use((bundle) => {
       const folder = join(root, bundle);
-      if (!existsSync(folder)) writeAsset(cargo, bundle, folder);
+      if (!existsSync(folder)) writeAsset(plan, bundle, folder);
       return Code.fromAsset(folder);
     });
   } finally {
@@ -92,7 +92,7 @@ export function withAssets<T>(scope: Construct, cargo: Cargo, use: (code: (bundl
   }
 }
 
-function writeAsset({ manifest, files }: Cargo, bundle: Bundle, folder: string): void {
+function writeAsset({ manifest, files }: AssetPlan, bundle: Bundle, folder: string): void {
   let bytes = 0;
   for (const [path, source] of files[bundle]) bytes += copyReadable(source, join(folder, path));
   if (bytes > LAMBDA_MAX_BYTES) {

@@ -31,8 +31,10 @@ type Context = z.infer<typeof contextSchema>;
 
 /** Reads the app's context. A misspelt key is refused: ignoring one could deploy a second database. */
 export function readContext(app: App): Context {
-  // CDK's own keys all have punctuation.
-  const ours = Object.entries(app.node.getAllContext()).filter(([key]) => /^\w+$/.test(key));
+  // CDK's own keys all have punctuation. So has one of ours that is spelt as `vpc-id`.
+  const known = Object.keys(contextSchema.shape).map((key) => key.toLowerCase());
+  const isOurs = (key: string) => /^\w+$/.test(key) || known.includes(key.replaceAll('-', '').toLowerCase());
+  const ours = Object.entries(app.node.getAllContext()).filter(([key]) => isOurs(key));
   return parseSettings(contextSchema, Object.fromEntries(ours));
 }
 

@@ -3,7 +3,7 @@ import { CustomResource, Duration } from 'aws-cdk-lib/core';
 import { Provider } from 'aws-cdk-lib/custom-resources';
 import { Construct } from 'constructs';
 import { acknowledge } from './acknowledge.ts';
-import { loggingRole } from './function.ts';
+import { loggingRole } from './create-function.ts';
 
 /**
  * Has the admin function try its route to S3 and migrate the database during the deploy, and again whenever its code

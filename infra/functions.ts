@@ -5,7 +5,7 @@ import { EXCHANGE_FOLDER } from '../functions/admin/exchange.ts';
 import type { FunctionEnvironment } from '../functions/machine/invocation.ts';
 import { METRICS_NAMESPACE } from '../functions/machine/metric-names.ts';
 import { type Bundle, MANIFEST_FILE } from './assets.ts';
-import { createFunction } from './function.ts';
+import { createFunction } from './create-function.ts';
 import type { Needs } from './needs.ts';
 import type { Network } from './network.ts';
 import { type Storage, WORK_FOLDER } from './storage.ts';

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { openAdmin } from '../admin/admin.ts';
 import { answer } from '../admin/exchange.ts';
+import { prepareStack } from '../admin/prepare-stack.ts';
 import { adminEventSchema, stopReason } from '../admin/stack-events.ts';
 import { runIdPrefix } from '../history/run-id.ts';
 import { abandonRuns } from '../machine/abandon.ts';
@@ -13,16 +14,14 @@ const environmentSchema = z.object({ PRESSRUN_EXCHANGE_STORE: z.string() });
 export async function handler(payload: unknown, context: LambdaContext): Promise<void> {
   const event = adminEventSchema.parse(payload);
   const invocation = await beginInvocation(context);
-  const exchange = await openStore(environmentSchema.parse(process.env).PRESSRUN_EXCHANGE_STORE);
 
   if ('request' in event) {
+    const exchange = await openStore(environmentSchema.parse(process.env).PRESSRUN_EXCHANGE_STORE);
     await answer(exchange, event.request, openAdmin(invocation));
   } else if ('detail' in event) {
     const { executionArn, startDate } = event.detail;
     await abandonRuns(invocation, runIdPrefix(executionArn, new Date(startDate)), stopReason(event.detail));
   } else if (event.RequestType !== 'Delete') {
-    // Subnets without a route to S3 should fail the deploy, not every run after it.
-    await exchange.list('requests/');
-    if (invocation.manifest.jobs.some(({ kind }) => kind === 'table')) await openAdmin(invocation)('migrate', {});
+    await prepareStack(invocation);
   }
 }

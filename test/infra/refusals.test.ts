@@ -17,6 +17,7 @@ const endpoint = (backend) => job({ steps: [{ use: 'topic', backends: [backend] 
 describe('synthesis refuses', () => {
   it.each([
     ['a misspelt key', { databaseSecretARN: 'x' }, /databaseSecretARN/],
+    ['a key with hyphens', { 'vpc-id': ownVpc.vpcId }, /Did you mean "vpcId"/],
     ['a concurrency of none', { concurrency: '0' }, /concurrency/],
     ['a schedule in other words', { schedule: 'hourly' }, /"hourly" is none of off, rate/],
     ['half a VPC', { vpcId: ownVpc.vpcId }, /both vpcId and subnetIds/],
