@@ -1,6 +1,6 @@
 import { buffer } from 'node:stream/consumers';
 import { type AsyncBuffer, parquetMetadataAsync, parquetReadObjects } from 'hyparquet';
-import { compressors } from 'hyparquet-compressors';
+import { compressors as codecs, decompressLz4Raw } from 'hyparquet-compressors';
 import { InputError, reasonOf, StoreError } from '../../errors.ts';
 import type { Row } from '../../job/batch.ts';
 import { checkRecordSize, type FileRecord, refusal, type SourceFile } from './file-record.ts';
@@ -9,6 +9,12 @@ import type { ReadOptions } from './options.ts';
 import { checkExpansion } from './unpack.ts';
 
 const ROWS_AT_ONCE = 2000;
+
+const compressors = {
+  ...codecs,
+  // The library fails on an empty page, which pyarrow writes as the dictionary of a column of nulls.
+  LZ4_RAW: (input: Uint8Array, length: number) => (length === 0 ? new Uint8Array() : decompressLz4Raw(input, length)),
+};
 
 /** A Parquet file's rows. One row group is in memory at a time. */
 export async function* readParquet(
