@@ -52,6 +52,7 @@ export async function* readArticles(
     for (const target of targets) {
       if (!target.required || target.name in article) continue;
       if (holdsText(target) && target.name !== job.source.key) article[target.name] = '';
+      else if (isStamp(target)) article[target.name] = new Date().toISOString();
       else throw new ValueProblem(`it has no ${target.name}, which the table needs. ${columnHint(target.name)}`);
     }
     return article;
@@ -93,6 +94,9 @@ function convert(value: unknown, target: Target, key: string, context: ValueCont
     );
   }
 }
+
+/** An ORM such as SQLAlchemy fills these itself, and so leaves them NOT NULL with no default. */
+const isStamp = ({ name, type }: Target) => /^(created|updated)_at$/.test(name) && type.startsWith('timestamp');
 
 const columnHint = (name: string | undefined) => `Name the file's column for it with --column ${name}=NAME`;
 

@@ -53,6 +53,14 @@ it('needs only a title or content, and leaves required text blank', async () => 
   ]);
 });
 
+it('gives a required created_at the time of the import, and invents no other date', async () => {
+  const needing = (name) => ({ columns: [column('title', 'text'), column(name, 'timestamp', { required: true })] });
+  const [files, before] = [{ 'a.jsonl': '{"title":"One"}' }, Date.now()];
+  const [{ created_at }] = await prepare(files, needing('created_at')).values();
+  expect(Date.parse(created_at)).toBeGreaterThanOrEqual(before);
+  await expect(prepare(files, needing('published_at')).done).rejects.toThrow('it has no published_at');
+});
+
 it('converts values to the types of their columns', async () => {
   const files = {
     'a.csv': "title;sentiment_score;embedding;tags;date\nOne;0,93;[0.5, 1];\"['a, b', 'c']\";n/a",
