@@ -1,0 +1,43 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { freePort } from './postgres-server.ts';
+
+const PATIENCE_MS = 300_000;
+
+interface ServerOptions {
+  /** A path that answers 200 once the server is up. */
+  ready: string;
+  env: NodeJS.ProcessEnv;
+  cwd?: string;
+}
+
+/** Starts another program's HTTP server on a free loopback port. `stop` ends its workers too. */
+export async function startServer(program: string, args: (port: number) => string[], options: ServerOptions) {
+  const port = await freePort();
+  const url = `http://127.0.0.1:${port}`;
+  const child = spawn(program, args(port), { env: options.env, cwd: options.cwd, detached: true });
+  await once(child, 'spawn');
+  const pid = Number(child.pid);
+  let output = '';
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (output += data));
+
+  function stop(): void {
+    process.off('exit', stop);
+    try {
+      process.kill(-pid, 'SIGKILL');
+    } catch {
+      // The whole group has ended already.
+    }
+  }
+  process.on('exit', stop);
+
+  const deadline = Date.now() + PATIENCE_MS;
+  while (child.exitCode === null && child.signalCode === null && Date.now() < deadline) {
+    const reply = await fetch(url + options.ready).catch(() => undefined);
+    if (reply?.ok) return { url, pid, stop };
+    await sleep(250);
+  }
+  stop();
+  throw new Error(`${program} did not start:\n${output}`);
+}
