@@ -1,0 +1,14 @@
+import { defineConfig } from 'vitest/config';
+import { offlineEnvironment } from '../support/environment.ts';
+
+export default defineConfig({
+  test: {
+    include: ['test/interop/*.test.ts'],
+    globalSetup: 'test/interop/global-setup.ts',
+    env: offlineEnvironment,
+    maxWorkers: 2,
+    // Only a guard against a hang: no test asserts on speed.
+    testTimeout: 600_000,
+    hookTimeout: 600_000,
+  },
+});
