@@ -36,17 +36,23 @@ function roleOf(pid: string): Measurement['processes'][number]['role'] {
   return command.includes('/execute/') ? 'executor' : command.includes('/control/') ? 'control' : 'other';
 }
 
+interface MeasureOptions {
+  cwd?: string;
+  env?: NodeJS.ProcessEnv;
+  /** When to give the program up for hung. */
+  timeoutMs?: number;
+  /** Processes that work for the program without being its children. Their memory counts as its own. */
+  servers?: number[];
+}
+
 /** Runs a program to its end, and throws unless it exits with 0. */
-export async function measure(
-  program: string,
-  args: string[],
-  options: { cwd?: string; env?: NodeJS.ProcessEnv } = {},
-): Promise<Measurement> {
+export async function measure(program: string, args: string[], options: MeasureOptions = {}): Promise<Measurement> {
   const started = performance.now();
   const child = spawn(program, args, {
     cwd: options.cwd,
     env: { ...process.env, ...options.env },
     stdio: ['ignore', 'pipe', 'pipe'],
+    timeout: options.timeoutMs,
   });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const)
@@ -56,7 +62,7 @@ export async function measure(
   let treeMb = 0;
   const timer = setInterval(() => {
     let sum = 0;
-    for (const pid of descendants(String(child.pid))) {
+    for (const pid of [...descendants(String(child.pid)), ...(options.servers ?? []).map(String)]) {
       const status = readProc(`${pid}/status`);
       const megabytes = (field: string) =>
         (Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)?.[1] ?? 0) * 1024) / 1e6;
@@ -78,10 +84,7 @@ export async function measure(
 }
 
 /** Measures the built command. */
-export function measurePressrun(
-  args: string[],
-  options: { cwd: string; env?: NodeJS.ProcessEnv },
-): Promise<Measurement> {
+export function measurePressrun(args: string[], options: MeasureOptions & { cwd: string }): Promise<Measurement> {
   return measure(process.execPath, [packagePath('dist/cli/main.js'), ...args], {
     ...options,
     env: { PRESSRUN_HOME: '', ...options.env },

@@ -1,0 +1,64 @@
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { formatNumber } from '../../cli/output.ts';
+import { packagePath } from '../../project/paths.ts';
+import { chart } from './chart.ts';
+import type { Results, Standing } from './results.ts';
+
+const PAGE = packagePath('docs/peers.md');
+const MARKED = /(?<=<!-- results -->\n).*(?=<!-- end of results -->)/s;
+
+/** How many times as fast as the fastest of some contenders pressrun is meant to be, start-up included. */
+const TARGETS = [
+  { rivals: ['spark-rows'], times: 5 },
+  { rivals: ['spark-pandas', 'ray-data'], times: 2.5 },
+  { rivals: ['loop'], times: 2 },
+  { rivals: ['bare-encoder'], times: 0.9 },
+];
+
+const ourRate = (standings: Standing[]) => standings.find(({ name }) => name === 'pressrun')?.rate;
+
+function caption({ articles, cores, processor }: Results): string {
+  return `${formatNumber(articles)} articles on ${cores} cores of ${processor}.`;
+}
+
+/** The standings in Markdown. */
+export function table(standings: Standing[]): string {
+  const ours = ourRate(standings);
+  const rows = standings.map((standing) => [
+    standing.label,
+    standing.precision,
+    `**${standing.rate.toFixed(1)}**`,
+    ours ? `${(ours / standing.rate).toFixed(2)}×` : '–',
+    standing.runs > 1 ? `${standing.runs}: ${standing.slowest.toFixed(1)}–${standing.fastest.toFixed(1)}` : '1',
+    standing.warmRate?.toFixed(1) ?? '–',
+    `${standing.startUpSeconds.toFixed(1)} s`,
+    `${formatNumber(Math.round(standing.treeMb))} MB`,
+    standing.cosine?.toFixed(4) ?? '–',
+  ]);
+  return [
+    "| Contender | Precision | Articles/s | pressrun's speed over it | Runs: range | Articles/s without start-up | Start-up | Peak memory | Cosine to fp32 |",
+    '|---|---|--:|--:|--:|--:|--:|--:|--:|',
+    ...rows.map((cells) => `| ${cells.join(' | ')} |`),
+  ].join('\n');
+}
+
+/** A line for each target whose contenders have run. */
+export function verdicts(standings: Standing[]): string[] {
+  const ours = ourRate(standings);
+  return TARGETS.flatMap(({ rivals, times }) => {
+    const [rival] = standings.filter(({ name }) => rivals.includes(name)).sort((a, b) => b.rate - a.rate);
+    if (!ours || !rival) return [];
+    const ratio = ours / rival.rate;
+    return `${ratio >= times ? 'met   ' : 'MISSED'}  ${ratio.toFixed(2)}× for a target of ${times}×: ${rival.label}, ${rival.precision}`;
+  });
+}
+
+/** Rewrites the results file, the chart, and the table in the docs. */
+export function publish(results: Results, standings: Standing[]): void {
+  writeFileSync(packagePath('bench/peers/results.json'), `${JSON.stringify(results, null, 2)}\n`);
+  mkdirSync(packagePath('docs/images'), { recursive: true });
+  writeFileSync(packagePath('docs/images/peers.svg'), chart(standings, caption(results)));
+  const section = `![Articles per second](images/peers.svg)\n\n${caption(results)}\n\n${table(standings)}\n`;
+  const page = readFileSync(PAGE, 'utf8').replace(MARKED, () => section);
+  writeFileSync(PAGE, page);
+}
