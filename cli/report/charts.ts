@@ -27,7 +27,7 @@ export function ringChart(bars: Bar[]): Html {
   const sum = (some: Bar[]) => some.reduce((total, { value }) => total + value, 0);
   const arcs = bars.map(
     ({ value, tone }, index) =>
-      html`<circle class="${tone}" r="16" pathLength="${sum(bars)}" stroke-dasharray="${value} ${sum(bars)}" stroke-dashoffset="${-sum(bars.slice(0, index))}"/>`,
+      html`<circle class="${tone}" r="160" pathLength="${sum(bars)}" stroke-dasharray="${value} ${sum(bars)}" stroke-dashoffset="${-sum(bars.slice(0, index))}"/>`,
   );
-  return html`<svg class="ring" viewBox="-20 -20 40 40" aria-hidden="true">${arcs}</svg>`;
+  return html`<svg class="ring" viewBox="-200 -200 400 400" aria-hidden="true">${arcs}</svg>`;
 }

@@ -53,7 +53,7 @@ h2 { font-size: 15px; font-weight: 600; margin-bottom: 14px }
 .share, small { font-size: 12px }
 .track i { display: block; height: 14px; min-width: 2px; border-radius: 3px; background: var(--tone) }
 .ring { display: block; height: 132px; margin: 0 auto 12px; rotate: -90deg }
-.ring circle { fill: none; stroke: var(--tone); stroke-width: 6 }
+.ring circle { fill: none; stroke: var(--tone); stroke-width: 60 }
 
 .timeline { display: grid; grid-template-columns: auto 1fr; gap: 6px 10px; font-size: 12px }
 h3 { grid-column: 1 / -1; display: flex; flex-wrap: wrap; justify-content: space-between; font: inherit }
