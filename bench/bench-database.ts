@@ -49,7 +49,12 @@ export async function withBench(
 
 export async function measureRun(cwd: string, env: NodeJS.ProcessEnv, args: string[] = []) {
   const measurement = await measurePressrun(['run', '--json', ...args], { cwd, env });
-  return { ...measurement, summary: summarySchema.parse(JSON.parse(measurement.stdout)) };
+  const lines = measurement.stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+  const summaries = z.tuple([summarySchema], summarySchema).parse(lines);
+  return { ...measurement, summary: summaries[0], summaries };
 }
 
 export async function insertArticles(db: Database, articles: Article[]): Promise<void> {

@@ -43,9 +43,14 @@ export function scaleBench(sizes = [100_000, 1_000_000]): Promise<void> {
 async function idleChecks({ db, run }: Bench): Promise<void> {
   async function report(label: string): Promise<void> {
     await db.script('VACUUM ANALYZE');
-    const times: number[] = [];
-    while (times.length < 5) times.push((await run()).summary.stages.check);
-    console.log(`idle Check, ${label}: ${median(times)} ms`);
+    const [cold, warm]: [number[], number[]] = [[], []];
+    while (cold.length < 5) {
+      // The job twice in one execution: the second Check finds its process warm.
+      const [first, second] = (await run('news', 'news')).summaries.map(({ stages }) => stages.check);
+      cold.push(first ?? Number.NaN);
+      warm.push(second ?? Number.NaN);
+    }
+    console.log(`idle Check, ${label}: ${median(warm)} ms, or ${median(cold)} ms in a new process`);
   }
   await report('without the index');
   await db.script('CREATE INDEX ON newsarticle (id) WHERE topic IS NULL OR sentiment IS NULL OR embedding IS NULL');

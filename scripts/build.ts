@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type BuildOptions, build } from 'esbuild';
 import { notices } from './notices.ts';
@@ -34,8 +34,7 @@ const shared = {
 } satisfies BuildOptions;
 
 function filesUnder(path: string): string[] {
-  if (!existsSync(path)) return [];
-  if (/\.\w+$/.test(path)) return [path];
+  if (!statSync(path).isDirectory()) return [path];
   return readdirSync(path).flatMap((name) => filesUnder(join(path, name)));
 }
 
@@ -51,9 +50,8 @@ const current = fingerprint();
 
 if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== current) {
   rmSync(dist, { recursive: true, force: true });
-  const present = (path: string) => existsSync(join(root, path));
   const results = await Promise.all([
-    ...FUNCTIONS.filter((name) => present(`functions/handlers/${name}.ts`)).map((name) =>
+    ...FUNCTIONS.map((name) =>
       build({
         ...shared,
         entryPoints: { index: `functions/handlers/${name}.ts` },
@@ -64,7 +62,7 @@ if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== current) {
     ),
     build({
       ...shared,
-      entryPoints: PROGRAMS.filter(present),
+      entryPoints: PROGRAMS,
       outbase: root,
       outdir: dist,
       // These carry binaries or data beside their code, or must be the very copy that the user's CDK app has.

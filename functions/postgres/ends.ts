@@ -17,11 +17,10 @@ import { claimWave } from './wave/claim-wave.ts';
 import { readCursor } from './wave/cursor.ts';
 import { readBatch, readWitness } from './wave/read-batch.ts';
 import { BATCH_TASK, type BatchReceipt, batchReceiptSchema } from './wave/receipt.ts';
-import { reduceBatch } from './wave/reduce-batch.ts';
+import { reduceWave } from './wave/reduce-wave.ts';
 import { SETTLE_TASK, settlementSchema, settleWave } from './wave/settle-wave.ts';
-import { hearWitness } from './wave/witness.ts';
 
-/** How many objects travel to or from the work store while the database works on the next. */
+/** How many batches travel to the work store while the database reads the next. */
 const IN_FLIGHT = 4;
 /** After this many fruitless waves in a row, the rest of the table would fare no better. */
 const MAX_FRUITLESS_WAVES = 3;
@@ -81,18 +80,8 @@ async function partition(table: Table, run: Run, invocation: Invocation): Return
 async function reduce(table: Table, run: Run, errors: BatchErrors, invocation: Invocation): ReturnType<Ends['reduce']> {
   const before = readCursor(run.cursor);
   const objects = workObjects(invocation.work, run.id);
-  const earlier = await receipts(table.db, run.id, run.wave, BATCH_TASK, batchReceiptSchema);
-  const done = earlier.map(({ answer }) => answer);
-  const left = run.batches.filter((batch) => !done.some(({ report }) => report.batch === batch));
-
-  const fetch = async (batch: number) => ({ batch, result: await objects.getResult(batch) });
-  for await (const { batch, result } of pMapIterable(left, fetch, { concurrency: IN_FLIGHT })) {
-    const delivery = { batch, retry: before.retry, result, error: errors.get(batch) };
-    const refusals = done.some(({ refused }) => refused);
-    const isWitness = batch === before.witness?.batch;
-    done.push(await (isWitness ? hearWitness(table, run, delivery, refusals) : reduceBatch(table, run, delivery)));
-    if (done.length < run.batches.length && invocation.shortOfTime()) return { cursor: before, outcome: 'unfinished' };
-  }
+  const done = await reduceWave(table, run, before, errors, invocation);
+  if (!done) return { cursor: before, outcome: 'unfinished' };
   const { cursor, tally } = await settleWave(table, run, before, done);
   await Promise.all([objects.deleteBatches(run.batches), objects.deleteResults(run.batches)]);
 

@@ -8,6 +8,7 @@ export const offlineEnvironment = {
   // Nothing listens here. A test that wants a service sets AWS_ENDPOINT_URL_<SERVICE>.
   AWS_ENDPOINT_URL: 'http://127.0.0.1:1',
   AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
   CDK_DISABLE_CLI_TELEMETRY: 'true',
   ORT_DISABLE_TELEMETRY: '1',
   DATABASE_URL: '',

@@ -35,7 +35,7 @@ test('Postgres reads back the same bits of any vectors', async () => {
     fc.assert(
       fc.asyncProperty(fc.array(vector, { minLength: 1 }), async (vectors) => {
         const rows = recordset(
-          [{ column: { cast: 'real[]' }, vector: true }],
+          [{ type: '_float4', cast: 'real[]' }],
           vectors.map((value) => [value]),
         );
         const read = await db.query(sql`SELECT ${rows.value(0)} AS value FROM ${rows.from}`);

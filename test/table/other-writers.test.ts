@@ -121,3 +121,11 @@ test('a trigger that starts to refuse every update costs no row', async () => {
   expect(await machine.run()).toMatchObject({ processed: 0, deferred: 3 });
   expect(await machine.status()).toMatchObject({ pending: 3, failed: 0 });
 });
+
+test("a trigger on which Reduce's connections deadlock costs no row", async () => {
+  const setUp = `CREATE TABLE counts AS SELECT n, 0 AS updates FROM generate_series(0, 2) n;
+    ${trigger('BEFORE', 'UPDATE counts SET updates = updates + 1 WHERE n = NEW.id % 3; PERFORM pg_sleep(0.02)')}`;
+  const { machine, sql } = await labelMachine(32, { setUp, job: { batchSize: 2, concurrency: 2 } });
+  expect(await machine.run()).toMatchObject({ status: 'succeeded', processed: 32 });
+  expect(await sql('SELECT sum(updates)::integer FROM counts')).toEqual([{ sum: 32 }]);
+});

@@ -50,7 +50,10 @@ export function once<T>(
   work: () => Promise<T>,
 ): Promise<T> {
   return db.transaction(async () => {
-    const [open] = await db.query(sql`SELECT FROM pressrun.runs WHERE id = ${run.id} FOR NO KEY UPDATE`);
+    // The row's lock keeps the run from being closed meanwhile, and the other lock makes a second delivery wait.
+    const [open] = await db.query(sql`
+      SELECT pg_advisory_xact_lock(hashtextextended(${`${run.id} ${run.wave} ${task}`}, 0))
+      FROM pressrun.runs WHERE id = ${run.id} FOR KEY SHARE`);
     if (!open) throw new RunEndedError(`Run ${run.id} has already ended. Start a new one for the rows still pending.`);
     const [receipt] = await db.query<{ body: string }>(sql`
       SELECT body FROM pressrun.receipts WHERE run_id = ${run.id} AND wave = ${run.wave} AND task = ${task}`);

@@ -2,7 +2,7 @@ import sql, { join, type Sql } from 'sql-template-tag';
 import type { Credit } from '../../job/batch.ts';
 import type { Pins } from '../../job/pins.ts';
 import type { PlannedStep } from '../../steps/planned-step.ts';
-import { relationSql } from './catalog.ts';
+import { type Column, relationSql, VECTOR_TYPES } from './catalog.ts';
 import { cell, fingerprint, inScope, keyText, shortHash, textHash } from './expressions.ts';
 import type { Target } from './layout.ts';
 import type { ChunkTable, Table } from './table.ts';
@@ -28,9 +28,7 @@ export function outputsOf(table: Table): Output[] {
 }
 
 function columnOutput({ name, column, score, step }: Target): Output {
-  // The binary form is far quicker to make than a vector's text. Its first 8 bytes name the type, which a restore renumbers.
-  const bytes = sql`substring(record_send(ROW(${join([column, score?.column].flatMap((part) => (part ? cell(part) : [])))})) FROM 9)`;
-  const valueHash = shortHash(bytes);
+  const valueHash = hashOfValue(column, score?.column);
   return {
     name,
     entry: column.name,
@@ -38,6 +36,14 @@ function columnOutput({ name, column, score, step }: Target): Output {
     valueHash,
     models: (pins) => modelsOf(step, pins),
   };
+}
+
+/** These are stored, so each must come out the same in any session, in any version and after a restore. */
+function hashOfValue(column: Column, score: Column | undefined): Sql {
+  // Hash partitioning rests on this function, so it cannot change. It is several times as fast as MD5 on a vector.
+  if (VECTOR_TYPES.includes(column.type)) return sql`to_hex(hash_array_extended(${cell(column)}::real[], 0))`;
+  // The binary form depends on no setting. Its first 8 bytes name the type, which a restore may renumber.
+  return shortHash(sql`substring(record_send(ROW(${join((score ? [column, score] : [column]).map(cell))})) FROM 9)`);
 }
 
 function partsOutput(table: Table, chunks: ChunkTable): Output {

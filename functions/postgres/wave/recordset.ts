@@ -1,12 +1,13 @@
 import { endianness } from 'node:os';
-import sql, { join, raw, type Sql } from 'sql-template-tag';
+import sql, { raw, type Sql } from 'sql-template-tag';
 import type { Column } from '../table/catalog.ts';
 
+const SINGLE_PRECISION = ['vector', 'halfvec', '_float4'];
 const FLOAT4_OID = 700;
 const HEADER_BYTES = 20;
 
 /** Vectors end to end as one `real[]` in Postgres's binary form, which it reads 15 times as fast as text. */
-export function encodeVectors(vectors: Float32Array[]): Buffer {
+function encodeVectors(vectors: ArrayLike<number>[]): Buffer {
   const count = vectors.reduce((sum, vector) => sum + vector.length, 0);
   // Dimensions, "has nulls", element type, length and lower bound; then each element's size and its bits.
   const words = new Int32Array(HEADER_BYTES / 4 + 2 * count).fill(4);
@@ -25,35 +26,37 @@ function asJson(_key: string, value: unknown): unknown {
   return value instanceof Float32Array ? [...value] : value;
 }
 
+const isVector = (value: unknown): value is Float32Array | number[] =>
+  value instanceof Float32Array || (Array.isArray(value) && value.every((element) => typeof element === 'number'));
+
 /**
  * Rows of values as a table `new`, for a statement to read. `value(i)` is the i-th value as its column's type.
  * Vectors travel beside the rest in binary, and each row holds the place of its own.
  */
-export function recordset(columns: { column: Pick<Column, 'cast'>; vector: boolean }[], rows: unknown[][]) {
-  const vectors: Float32Array[] = [];
-  let end = 0;
-  const records = rows.map((values) => {
-    const record: Record<string, unknown> = {};
-    for (const [index, value] of values.entries()) {
-      if (!columns[index]?.vector) record[`v${index}`] = value;
-      else if (Array.isArray(value) || value instanceof Float32Array) {
-        vectors.push(value instanceof Float32Array ? value : Float32Array.from(value));
-        record[`v${index}`] = end + 1;
-        end += value.length;
-        record[`end${index}`] = end;
-      }
+export function recordset(columns: Pick<Column, 'type' | 'cast'>[], rows: unknown[][]) {
+  const records = rows.map((): Record<string, unknown> => ({}));
+  const fields = columns.map(({ type, cast }, index) => {
+    const [name, values] = [`v${index}`, rows.map((row) => row[index])];
+    if (!SINGLE_PRECISION.includes(type) || !values.every((value) => value == null || isVector(value))) {
+      for (const [row, record] of records.entries()) record[name] = values[row];
+      return { definition: `${name} ${cast}`, value: raw(`new.${name}`) };
     }
-    return record;
+    let end = 0;
+    for (const [row, record] of records.entries()) {
+      const vector = values[row];
+      if (!vector) continue;
+      record[name] = end + 1;
+      end += vector.length;
+      record[`${name}_end`] = end;
+    }
+    const all = encodeVectors(values.filter((vector) => vector != null));
+    const value = sql`(${all}::real[])[${raw(`new.${name} : new.${name}_end`)}]::${raw(cast)}`;
+    return { definition: `${name} integer, ${name}_end integer`, value };
   });
-  const definitions = columns.map(({ column, vector }, index) =>
-    raw(vector ? `v${index} integer, end${index} integer` : `v${index} ${column.cast}`),
-  );
+  const definitions = raw(fields.map(({ definition }) => definition).join(', '));
   return {
-    from: sql`json_to_recordset(${JSON.stringify(records, asJson)}) AS new (${join(definitions)})`,
-    value(index: number): Sql {
-      const { column, vector } = columns[index] ?? {};
-      if (!column || !vector) return raw(`new.v${index}`);
-      return sql`(${encodeVectors(vectors)}::real[])[${raw(`new.v${index} : new.end${index}`)}]::${raw(column.cast)}`;
-    },
+    from: sql`json_to_recordset(${JSON.stringify(records, asJson)}) AS new (${definitions})`,
+    value: (index: number): Sql => fields[index]?.value ?? raw('NULL'),
+    isNull: (index: number): Sql => raw(`new.v${index} IS NULL`),
   };
 }

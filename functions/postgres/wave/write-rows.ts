@@ -4,7 +4,7 @@ import type { Row } from '../../job/batch.ts';
 import { isRejection } from '../connection.ts';
 import { quoted } from '../identifiers.ts';
 import { relationSql } from '../table/catalog.ts';
-import { cell, keyIsIn, keysOf, source } from '../table/expressions.ts';
+import { cell, keysOf, source } from '../table/expressions.ts';
 import type { Target } from '../table/layout.ts';
 import { outputsOf } from '../table/outputs.ts';
 import type { ChunkTable, Table } from '../table/table.ts';
@@ -57,30 +57,33 @@ export async function writeRows(table: Table, writes: Write[], outcomes = new Ma
 
 /** Each target's column and its score's, and the place in that list of the value that decides whether it is written. */
 function slotsOf(targets: Target[]) {
-  const slots = targets.flatMap((target) => [
-    { ...target, owner: target.name, vector: target.step.vector === target.name },
-    ...(target.score ? [{ ...target.score, owner: target.name, vector: false }] : []),
-  ]);
-  return slots.map((slot) => ({ ...slot, decidedBy: slots.findIndex(({ name }) => name === slot.owner) }));
+  const fields = targets.flatMap((target) =>
+    (target.score ? [target, target.score] : [target]).map((field) => ({ ...field, target })),
+  );
+  return fields.map(({ name, column, target }) => ({
+    name,
+    column,
+    decidedBy: fields.findIndex((field) => field.name === target.name),
+  }));
 }
 
 async function update(table: Table, writes: Write[]): Promise<Map<string, (string | null)[]>> {
   if (writes.length === 0) return new Map();
   const slots = slotsOf(table.targets.filter(({ name }) => writes.some(({ values }) => name in values)));
   const rows = recordset(
-    [...slots, { column: table.key, vector: false }],
+    [...slots.map(({ column }) => column), table.key],
     writes.map(({ key, values }) => [...slots.map(({ name }) => values[name]), key]),
   );
   const assignments = slots.map(
     ({ column, decidedBy }, index) =>
-      sql`${quoted(column.name)} = CASE WHEN ${raw(`new.v${decidedBy}`)} IS NULL THEN ${cell(column)} ELSE ${rows.value(index)} END`,
+      sql`${quoted(column.name)} = CASE WHEN ${rows.isNull(decidedBy)} THEN ${cell(column)} ELSE ${rows.value(index)} END`,
   );
   const hashes = outputsOf(table)
     .slice(0, table.targets.length)
     .map(({ missing, valueHash }) => sql`CASE WHEN NOT ${missing} THEN ${valueHash} END`);
   const updated = await table.db.query<{ key: string; hashes: (string | null)[] }>(sql`
     UPDATE ${source(table)} SET ${join(assignments)} ${touch(table)}
-    FROM ${rows.from} WHERE ${cell(table.key)} = ${rows.value(slots.length)} AND ${keyIsIn(table, writes)}
+    FROM ${rows.from} WHERE ${cell(table.key)} = ${rows.value(slots.length)}
     RETURNING ${cell(table.key)}::text AS key, ARRAY[${join(hashes)}] AS hashes`);
   return new Map(updated.map(({ key, hashes }) => [key, hashes]));
 }
@@ -97,7 +100,11 @@ async function replaceParts({ db, job, key }: Table, chunks: ChunkTable, writes:
   if (writes.length === 0) return;
   const [target, slots, text] = [relationSql(chunks.relation), slotsOf(chunks.targets), job.text.at(-1) ?? ''];
   await db.query(sql`DELETE FROM ${target} WHERE source_id = ANY (${keysOf(writes)}::${raw(key.cast)}[])`);
-  const columns = [...[key.cast, 'integer', 'text'].map((cast) => ({ column: { cast }, vector: false })), ...slots];
+  const columns = [
+    key,
+    ...['int4', 'text'].map((type) => ({ type, cast: type })),
+    ...slots.map(({ column }) => column),
+  ];
   const names = ['source_id', 'part', 'content', ...slots.map(({ column }) => column.name)];
   const all = writes.flatMap((write) =>
     (write.parts ?? []).map((part, index) => [
