@@ -48,7 +48,9 @@ export async function* readArticles(
       const value = convert(row[key], target, key, context);
       if (value !== undefined) article[target.name] = value;
     }
-    if (!job.text.some((name) => name in article)) throw new ValueProblem(withoutText(job, row, shape.matches));
+    // A text that is there but blank is kept, as an export has such rows. A run skips them, and says why.
+    const givesText = [...shape.matches].some(([{ name }, key]) => job.text.includes(name) && row[key] != null);
+    if (!givesText) throw new ValueProblem(withoutText(job, row, shape.matches));
     for (const target of targets) {
       if (!target.required || target.name in article) continue;
       if (holdsText(target) && target.name !== job.source.key) article[target.name] = '';

@@ -78,7 +78,7 @@ it.each([
   [{ title: 'a', date: '01/02/2024' }, '--date-order'],
   [{ title: 'a', sentiment_score: '1,234' }, 'not a plain number'],
   [{ title: 'a', embedding: [1] }, 'embedding has 1 numbers, and the table takes 2'],
-  [{ title: '', url: 'a' }, 'it has no title or content'],
+  [{ title: null, url: 'a' }, 'it has no title or content'],
   [{ words: 'a' }, '--column content=NAME'],
   [{ items: [{ title: 'a' }] }, '--records items'],
 ])('refuses %j by file and line, before it writes anything', async (row, cause) => {
@@ -142,4 +142,9 @@ it('gives an article the digest that databases already hold for it', async () =>
     '386978fde64f3e04e59497426d808d46',
     '5c9538cbf1dfb0c38650039ebf857490',
   ]);
+});
+
+it('keeps an article whose text is blank, as an export may hold one', async () => {
+  const { values } = prepare({ 'a.jsonl': jsonLines([{ title: '', content: null, url: 'a' }]) });
+  expect(await values()).toEqual([{ title: '', url: 'a' }]);
 });
