@@ -1,10 +1,13 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { formatNumber } from '../../cli/output.ts';
 import { packagePath } from '../../project/paths.ts';
 import { chart } from './chart.ts';
 import type { Results, Standing } from './results.ts';
 
 const PAGE = packagePath('docs/peers.md');
+const CHART = packagePath('docs/images/peers.svg');
+const RESULTS = packagePath('bench/peers/results.json');
 const MARKED = /(?<=<!-- results -->\n).*(?=<!-- end of results -->)/s;
 
 /** How many times as fast as the fastest of some contenders pressrun is meant to be, start-up included. */
@@ -55,10 +58,12 @@ export function verdicts(standings: Standing[]): string[] {
 
 /** Rewrites the results file, the chart, and the table in the docs. */
 export function publish(results: Results, standings: Standing[]): void {
-  writeFileSync(packagePath('bench/peers/results.json'), `${JSON.stringify(results, null, 2)}\n`);
-  mkdirSync(packagePath('docs/images'), { recursive: true });
-  writeFileSync(packagePath('docs/images/peers.svg'), chart(standings, caption(results)));
+  writeFileSync(RESULTS, `${JSON.stringify(results, null, 2)}\n`);
+  writeFileSync(CHART, chart(standings, caption(results)));
   const section = `![Articles per second](images/peers.svg)\n\n${caption(results)}\n\n${table(standings)}\n`;
   const page = readFileSync(PAGE, 'utf8').replace(MARKED, () => section);
   writeFileSync(PAGE, page);
+  // They are committed, so they must pass the lint.
+  const biome = packagePath('node_modules/.bin/biome');
+  execFileSync(biome, ['format', '--write', PAGE, CHART, RESULTS], { cwd: packagePath(), stdio: 'pipe' });
 }
