@@ -24,12 +24,12 @@ export function readFlags(): Option[] {
 }
 
 function delimiter(text: string): string {
-  if (text === '\\t') return 'tab';
   if (shape.delimiter.safeParse(text).success) return text;
   throw new InvalidArgumentError('It must be one character, or the word tab.');
 }
 
-function header(text: string): number | string[] {
+function header(text: string): ReadOptions['header'] {
+  if (text === 'true') return true;
   if (/^\d+$/.test(text)) return positiveInteger(text);
   const names = text.split(',').map((name) => name.trim());
   if (names.includes('')) throw new InvalidArgumentError('It must be a line number, or names with commas between.');

@@ -27,6 +27,7 @@ export function checkSourceColumns(job: FileJob, columns: string[], sourceName: 
   const available = [...new Set([FILE_KEY, ...columns])];
   const known = new Set([...available, ...job.steps.flatMap(({ writes }) => writes ?? [])]);
   const absent = DEFAULT_TEXT.filter((column) => !known.has(column));
+  const listed = `its columns are ${columns.slice(0, 40).join(', ')}`;
 
   // A step that reads the default text is content with any one of its columns.
   const steps = job.steps.map((step, position) => {
@@ -35,10 +36,17 @@ export function checkSourceColumns(job: FileJob, columns: string[], sourceName: 
     if (absent.length === DEFAULT_TEXT.length && job.steps.slice(0, position).every(({ writes }) => writes)) {
       throw new ConfigError(
         `Step ${name} of job "${job.name}" needs text, but ${sourceName} has no column ${DEFAULT_TEXT.join(', ')}. ` +
-          `Name one with source.text (its columns are ${columns.slice(0, 40).join(', ')}).`,
+          `Name one with source.text (${listed}).`,
       );
     }
     return { ...step, reads: reads.filter((column) => !absent.includes(column)) };
   });
   checkColumns({ ...job, steps }, available, sourceName);
+
+  const misnamed = job.source.text && job.text.find((column) => !known.has(column));
+  if (misnamed && job.steps.every(({ writes }) => writes)) {
+    throw new ConfigError(
+      `source.text of job "${job.name}" names the column "${misnamed}", which ${sourceName} does not have (${listed}).`,
+    );
+  }
 }

@@ -38,3 +38,10 @@ export function valueText(value: unknown): string | null {
   if (value instanceof Uint8Array) return Buffer.from(value).toString('base64');
   return typeof value === 'object' ? rowJson(value) : String(value);
 }
+
+/** The words of a value, to search or to give to a model: those of a list's or an object's members, without its keys. */
+export function wordsOf(value: unknown): string {
+  if (typeof value === 'string') return value;
+  const isNested = typeof value === 'object' && value !== null && !(value instanceof Date || ArrayBuffer.isView(value));
+  return isNested ? Object.values(value).map(wordsOf).join(' ') : (valueText(value) ?? '');
+}

@@ -1,14 +1,22 @@
 import { z } from 'zod';
 import type { Aggregates } from '../history/tally.ts';
 import type { Row } from '../job/batch.ts';
+import { valueText } from '../job/row.ts';
+
+const FORMS = 'expected count, { count: column }, { sum: column } or { countBy: column }';
 
 const measureSchema = z.union([
-  z.literal('count'),
-  z.strictObject({
-    count: z.union([z.literal(true), z.string()]).describe('Counts all rows, or those with a value in this column'),
-  }),
-  z.strictObject({ sum: z.string().describe('The column to add up') }),
-  z.strictObject({ countBy: z.string().describe('The column whose values to count') }),
+  z.literal('count', FORMS),
+  z
+    .strictObject({
+      count: z
+        .union([z.literal(true, FORMS), z.string()])
+        .optional()
+        .describe('Counts all rows, or those with a value in this column'),
+      sum: z.string().optional().describe('The column to add up'),
+      countBy: z.string().optional().describe('The column whose values to count'),
+    })
+    .refine((measure) => Object.keys(measure).length === 1, FORMS),
 ]);
 
 export const aggregateSchema = z.record(z.string(), measureSchema).describe('Figures over the output rows, by name');
@@ -18,8 +26,8 @@ type Measures = z.infer<typeof aggregateSchema>;
 
 function columnOf(measure: Measure): string | undefined {
   if (measure === 'count') return undefined;
-  if ('count' in measure) return measure.count === true || measure.count === '*' ? undefined : measure.count;
-  return 'sum' in measure ? measure.sum : measure.countBy;
+  const { count, sum, countBy } = measure;
+  return count === true || count === '*' ? undefined : (count ?? sum ?? countBy);
 }
 
 /** The columns that a job's aggregates read. */
@@ -45,7 +53,7 @@ function take(measure: Measure, rows: Row[]): Aggregates[string] {
 export function countValues(values: unknown[]): Record<string, number> {
   const counts = new Map<string, number>();
   for (const value of values) {
-    const key = value instanceof Date ? value.toISOString() : String(value ?? null);
+    const key = valueText(value) ?? 'null';
     counts.set(key, (counts.get(key) ?? 0) + 1);
   }
   return Object.fromEntries(counts);
@@ -54,6 +62,6 @@ export function countValues(values: unknown[]): Record<string, number> {
 function toNumber(value: unknown, column: string): number {
   const number = typeof value === 'object' ? Number.NaN : Number(value);
   if (!Number.isFinite(number))
-    throw new Error(`cannot add up "${column}": "${String(value).slice(0, 40)}" is no number`);
+    throw new Error(`cannot add up "${column}": "${valueText(value)?.slice(0, 40)}" is no number`);
   return number;
 }

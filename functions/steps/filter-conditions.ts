@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { messageOf } from '../errors.ts';
+import { wordsOf } from '../job/row.ts';
 
 const scalar = z.union([z.string(), z.number(), z.boolean()]);
 const phrase = z.union([z.string().regex(/\S/, 'expected some text'), z.number()]);
@@ -48,7 +49,7 @@ export function meetsAll(conditions: Conditions, ignoreCase?: boolean): (value: 
   if (maxWords !== undefined) tests.push((text) => countWords(text) <= maxWords);
   if (empty !== undefined) tests.push((text) => /\S/.test(text) !== empty);
   return (value) => {
-    const text = value instanceof Date ? value.toISOString() : String(value ?? '');
+    const text = wordsOf(value);
     return tests.every((test) => test(text));
   };
 }

@@ -1,7 +1,13 @@
 import { z } from 'zod';
 import { defineStep, textOf } from './step.ts';
 
-const code = z.string().regex(/^[a-z]{2}$/, 'expected an ISO 639-1 code of two small letters, such as en');
+const code = z
+  .string()
+  .regex(/^[a-z]{2}$/, { error: 'expected an ISO 639-1 code of two small letters, such as en', abort: true })
+  // A country's code, such as jp or cn, would drop every row and pass for an answer.
+  .refine((given) => new Intl.DisplayNames('en', { type: 'language', fallback: 'none' }).of(given), {
+    error: ({ input }) => `no language has the ISO 639-1 code "${input}": Japanese, for one, is ja and not jp`,
+  });
 
 /** Detects the language of each row's text, and can keep only some languages. */
 export const languageStep = defineStep({

@@ -3,6 +3,7 @@ import type { Fallback } from '../history/tally.ts';
 import type { Item, Row, Setback } from '../job/batch.ts';
 import type { EncoderEntry } from '../job/manifest.ts';
 import type { Pins } from '../job/pins.ts';
+import { wordsOf } from '../job/row.ts';
 import type { Store } from '../store/store.ts';
 import type { StepFacts } from './planned-step.ts';
 
@@ -74,7 +75,7 @@ export function needs(item: Item, column: string): boolean {
 export function textOf(row: Row, columns: string[]): string {
   let joined = '';
   for (const column of columns) {
-    const text = String(row[column] ?? '');
+    const text = wordsOf(row[column]);
     if (text !== '' && /\S/.test(text)) joined = joined === '' ? text : `${joined} ${text}`;
   }
   return joined;

@@ -40,6 +40,13 @@ describe("a file job's source", () => {
     expect(tally.reasons[0].keys).toEqual(['in.csv, line 3']);
   });
 
+  it('gives nested values to steps as their words, and to countBy as JSON', async () => {
+    const rows = ['Rain', 'Sun'].map((rendered) => ({ title: { rendered }, source: { name: 'Post' } }));
+    const settings = { steps: [{ use: 'filter', equals: 'Rain' }], aggregate: { by: { countBy: 'source' } } };
+    const job = createFileJob({ source: { path: 'in.jsonl' }, ...settings }, { 'in.jsonl': jsonLines(rows) });
+    expect((await job.run()).aggregates).toEqual({ by: { '{"name":"Post"}': 1 } });
+  });
+
   it('bounds a batch by its bytes', async () => {
     const job = createFileJob({ source: { path: 'in.txt' } }, { 'in.txt': `${'x'.repeat(1_500_000)}\n`.repeat(7) });
     expect((await job.run()).batches.map(({ rows }) => rows)).toEqual([3, 3, 1]);
@@ -80,6 +87,7 @@ describe('a missing column', () => {
 
   it.each([
     [{ source: { path: 'a.csv', text: 'story' }, steps: ['clean'] }, /"story", which a.csv does not have/],
+    [{ source: { path: 'a.csv', text: 'story' }, dest }, /source\.text.*"story"/],
     [{ source: { path: 'b.csv' }, steps: ['clean'] }, /needs text.*source\.text.*name, age/],
     [{ source: { path: 'a.csv' }, steps: [byLanguage, 'language'] }, /put that step first/],
     [{ source: { path: 'a.csv' }, aggregate: { n: { countBy: 'body' } } }, /"body"/],
@@ -97,6 +105,16 @@ describe('a missing column', () => {
     const job = createFileJob({ source: { path: 'in/' }, aggregate: { likes: { sum: 'likes' } } }, files);
     expect((await job.run()).aggregates).toEqual({ likes: 2 });
   });
+});
+
+it.each([
+  [{ dest: { path: 's3a://bucket/out/' } }, /dest\.path.*s3:\/\//],
+  [{ source: { path: ['in/', 'gs://bucket/in/'] } }, /source\.path\[1\].*s3:\/\//],
+  [{ source: { path: 'in/', header: false } }, /a list of names/],
+  [{ aggregate: { mean: { avg: 'age' } } }, /count, sum, countBy/],
+  [{ aggregate: { both: { sum: 'age', countBy: 'name' } } }, /expected count, /],
+])('a job with %j is told what to write in its place', (settings, message) => {
+  expect(() => createFileJob({ source: { path: 'in/' }, ...settings }).plan()).toThrow(message);
 });
 
 describe('a preview', () => {

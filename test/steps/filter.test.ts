@@ -11,6 +11,7 @@ describe('filter', () => {
     [{ contains: 'a.b' }, ['xa.by'], ['axb', 'A.B']],
     [{ mentions: ['art', 'New York'] }, ['Art, at last', 'in new\nyork.'], ['party', 'artère', 'éart']],
     [{ mentions: 'US', ignoreCase: false }, ['the US said'], ['for us']],
+    [{ mentions: ['rain', 'object'] }, [{ rendered: 'Rain' }, ['sun', { word: 'rain' }]], [{ rain: 'no' }]],
     [{ matches: '^\\d+$' }, ['12'], ['a12']],
     [{ min: 0, max: 10 }, [0, '9.5', 10], [-1, '11', '', null]],
     [{ min: '2026-01-01', max: '2026-01-31' }, ['2026-01-31 23:00', new Date('2026-01-01')], ['2026-02-01', null]],

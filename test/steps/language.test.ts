@@ -31,7 +31,7 @@ describe('language', () => {
     expect(await languages({ keep: ['sw', 'en'] }, [...rows, { text: '' }])).toEqual(['en', 'sw']);
   });
 
-  it('refuses a code that it would never give', async () => {
-    await expect(languages({ keep: ['eng'] }, rows)).rejects.toThrow('ISO 639-1');
+  it.each(['eng', 'jp', 'e!'])('refuses the code %s, which it would never give', async (code) => {
+    await expect(languages({ keep: [code] }, rows)).rejects.toThrow('ISO 639-1');
   });
 });

@@ -52,7 +52,7 @@ export function readings(sample: string, options: ReadOptions, wanted: readonly 
     cells.filter((cell) => cell.length < 200 && folded.has(foldName(cell))).length;
   // Excel reads, and some exports write, a first line that names the delimiter.
   const declared = /^"?sep=(.)"?\n/i.exec(sample)?.[1];
-  const given = options.delimiter === 'tab' ? '\t' : (options.delimiter ?? declared);
+  const given = ['tab', '\\t'].includes(options.delimiter ?? '') ? '\t' : (options.delimiter ?? declared);
 
   const tables = (given ? [given] : DELIMITERS).flatMap((delimiter) => {
     const dialect = { delimiter, quotes: options.quotes ?? true };
@@ -60,7 +60,7 @@ export function readings(sample: string, options: ReadOptions, wanted: readonly 
     const lines = csvSplitter(dialect)(sample, 1, true)
       .records.filter((record): record is Line => record.line >= from && record.cells?.some(Boolean) === true)
       .slice(0, SAMPLE_RECORDS);
-    const header = options.header === undefined ? findHeader(lines, countKnown) : lines[0];
+    const header = (options.header ?? true) === true ? findHeader(lines, countKnown) : lines[0];
     if (!header) return [];
     const width = Array.isArray(options.header) ? options.header.length : header.cells.length;
     const below = lines.filter(({ line }) => line > header.line);

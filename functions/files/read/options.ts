@@ -8,13 +8,17 @@ export const readOptionsSchema = z.strictObject({
   encoding: z.string().min(1).optional().describe('The character encoding, such as windows-1251 or shift_jis'),
   delimiter: z
     .string()
-    .regex(/^(?:tab|[^"\r\n])$/, 'it must be one character, or the word tab')
+    .regex(/^(?:tab|\\t|[^"\r\n])$/, 'it must be one character, or the word tab')
     .optional()
     .describe('The character between CSV fields, or the word tab'),
   header: z
-    .union([z.int().min(1), z.array(z.string().min(1)).min(1)])
+    .union([
+      z.literal(true, "expected true, the header's line, or a list of names for a file with no header"),
+      z.int().min(1),
+      z.array(z.string().min(1)).min(1),
+    ])
     .optional()
-    .describe("The line that holds a CSV's column names, or the names for a file without them"),
+    .describe("The line that holds a CSV's column names, true to find it, or the names for a file without them"),
   quotes: z.boolean().optional().describe('False if a " in a CSV or TSV is a character like any other'),
   records: z.string().min(1).optional().describe('The key under which a JSON object holds its array of records'),
   maxExpansion: z.int().min(1).optional().describe('How many times its own size a compressed file may unpack to'),

@@ -40,6 +40,11 @@ it('spells columns as they are wanted, whatever their case and padding', async (
   expect(rows).toEqual([{ title: 'a', published_at: 'b', Other: 'c' }]);
 });
 
+it('takes header: true and a backslash-t for a tab, as Spark spells them', async () => {
+  const rows = await rowsOf('a.csv', 'Sales\ntown\t2025\nLeeds\t3\n', { header: true, delimiter: '\\t' });
+  expect(rows).toEqual([{ town: 'Leeds', 2025: '3' }]);
+});
+
 it('numbers a record by the line on which it starts', async () => {
   expect((await recordsOf('a.csv', `Report\n\n${CLEAN}`)).map(({ line }) => line)).toEqual([4, 6]);
 });
