@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ServiceError } from '../../functions/errors.ts';
 import { serveFunction } from '../support/lambda-server.ts';
 import { applyStep } from '../support/steps.ts';
@@ -59,6 +59,9 @@ describe('lambda', () => {
     ['replies in another shape', () => ({ statusCode: 200 })],
     ['returns rows that cannot be matched', () => ({ rows: [{ length: 1 }, { length: 2 }] })],
   ])('blames no row when the function %s', async (_, handler) => {
+    // The SDK waits a random share of several seconds between its tries.
+    const random = vi.spyOn(Math, 'random').mockReturnValue(0);
+    onTestFinished(() => random.mockRestore());
     await serveFunction(handler);
     await expect(call([{ text: 'a' }, { text: 'b' }])).rejects.toThrow(ServiceError);
   });
