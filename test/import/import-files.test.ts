@@ -93,7 +93,10 @@ it.each([
 });
 
 it('skips bad records when told to, naming each once', async () => {
-  const { done, notes } = prepare({ 'a.jsonl': '{"title":"One"}\n{"title":\n{"title":null}\n' }, { onBadRecord: 'skip' });
+  const { done, notes } = prepare(
+    { 'a.jsonl': '{"title":"One"}\n{"title":\n{"title":null}\n' },
+    { onBadRecord: 'skip' },
+  );
   expect(await done).toEqual({ files: 1, imported: 1, duplicates: 0, skipped: 2 });
   expect(notes).toEqual([expect.stringContaining('Skipped a.jsonl, line 2'), expect.stringContaining('line 3')]);
 });
