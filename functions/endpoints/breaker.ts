@@ -1,4 +1,5 @@
 import { retryAfterOf } from './failure.ts';
+import { type Check, withRollCall } from './roll-call.ts';
 
 /** A dead endpoint rests 20 times as long as it took to find it dead, so it costs a twentieth of the time at most. */
 const REST_FACTOR = 20;
@@ -8,8 +9,11 @@ const MAX_REST_MS = 600_000;
 /** An executor outlives a run, and meanwhile an endpoint may die or be given another model. */
 const PROOF_LASTS_MS = 60_000;
 
-/** Keeps rows from an endpoint until it has passed `probe`, and again for a while after it has failed. */
-export function circuitBreaker(probe: (signal: AbortSignal) => Promise<void>) {
+/**
+ * Keeps rows from an endpoint until it has passed `probe`, and again for a while after it has failed. It joins
+ * `neighbours`, which are probed too when its own probe is slow.
+ */
+export function circuitBreaker(probe: (signal: AbortSignal) => Promise<void>, neighbours: Set<Check>) {
   let fault: { error: unknown } | undefined;
   let probeDueAt = 0;
   let probing: Promise<void> | undefined;
@@ -22,21 +26,30 @@ export function circuitBreaker(probe: (signal: AbortSignal) => Promise<void>) {
     probeDueAt = Date.now() + Math.min(rest, MAX_REST_MS);
   }
 
-  async function runProbe(signal: AbortSignal, since: number): Promise<void> {
+  async function passesProbe(signal: AbortSignal, since: number): Promise<boolean> {
     try {
       await probe(signal);
       if (!fault) probeDueAt = Date.now() + PROOF_LASTS_MS;
     } catch (error) {
       signal.throwIfAborted();
       trip(error, since);
-    } finally {
-      probing = undefined;
     }
+    return !fault;
   }
+
+  async function checkUnlessResting(signal: AbortSignal): Promise<void> {
+    if (probing || (fault && Date.now() < probeDueAt)) return;
+    fault = undefined;
+    await passesProbe(signal, Date.now());
+  }
+  neighbours.add(checkUnlessResting);
 
   /** Finds out whether the endpoint works. Requests that fail together share one probe. */
   function verify(signal: AbortSignal, since: number): Promise<void> {
-    probing ??= runProbe(signal, since);
+    const others = [...neighbours].filter((check) => check !== checkUnlessResting);
+    probing ??= withRollCall(passesProbe(signal, since), others, signal).finally(() => {
+      probing = undefined;
+    });
     return probing;
   }
 

@@ -8,6 +8,7 @@ import { EndpointError, kindOf } from './failure.ts';
 import { endpointName } from './identity.ts';
 import type { EndpointOptions } from './options.ts';
 import { pack } from './pack.ts';
+import { neighboursOf } from './roll-call.ts';
 
 /** Narrowing down to one text that hangs a server never takes this many time-outs in a row. */
 const MAX_SILENCES = 3;
@@ -18,6 +19,8 @@ const TOO_MANY_TO_BLAME = 10;
 /** What a step wants of an endpoint. */
 export interface Task<Value> {
   output: Output;
+  /** An object that the steps of one job share. */
+  job: object;
   /** What the values are credited to. */
   model: string;
   /** Checks one prediction, and throws an `EndpointError` for a bad one. */
@@ -30,7 +33,7 @@ export interface Task<Value> {
 export async function openEndpoint<Value>(endpoint: EndpointOptions, task: Task<Value>): Promise<Backend<Value>> {
   const { model, read } = task;
   const ask = await openClient(endpoint, task.output);
-  const breaker = circuitBreaker((signal) => task.probe(ask, signal));
+  const breaker = circuitBreaker((signal) => task.probe(ask, signal), neighboursOf(endpoint, task.job));
   const inTurn = pLimit(endpoint.concurrency ?? 3);
   const limits = { maxRows: endpoint.maxRows ?? 16, maxBytes: endpoint.maxBytes ?? 1_000_000 };
   let silences = 0;

@@ -35,7 +35,12 @@ function likeliest(prediction: unknown, step: string): { label: unknown; score: 
 }
 
 /** An endpoint that gives one of a step's labels, in any case or under a name that its `labelMap` knows. */
-export function labelEndpoint(endpoint: EndpointOptions, step: string, labels: string[]): Promise<Backend<Verdict>> {
+export function labelEndpoint(
+  endpoint: EndpointOptions,
+  step: string,
+  labels: string[],
+  job: object,
+): Promise<Backend<Verdict>> {
   const own = new Map(labels.map((label) => [fold(label), label]));
   const mapped = new Map(Object.entries(endpoint.labelMap ?? {}).map(([from, to]) => [fold(from), fold(to)]));
 
@@ -51,6 +56,7 @@ export function labelEndpoint(endpoint: EndpointOptions, step: string, labels: s
 
   return openEndpoint(endpoint, {
     output: 'label',
+    job,
     model: labelModelId(endpoint),
     read,
     async probe(ask, signal) {

@@ -28,7 +28,7 @@ export const endpointSchema = z.strictObject({
     .optional()
     .describe('The form of requests and replies (default: mlflow for labels, embedding-service for vectors)'),
   token: tokenSchema.optional(),
-  urlEnv: variableName.optional().describe('An environment variable that holds url with its password or query'),
+  urlEnv: variableName.optional().describe('An environment variable that holds the URL, with any password or query'),
   column: z.string().min(1).optional().describe('For mlflow: send a dataframe_split whose one column has this name'),
   labelMap: z.record(z.string(), z.string()).optional().describe("The step's label for each of the endpoint's own"),
   version: z

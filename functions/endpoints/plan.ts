@@ -27,8 +27,27 @@ function mistakeIn(endpoint: EndpointOptions, output: Output): string | undefine
   return undefined;
 }
 
+/** The public parts of the URL in a variable. If it has others, `urlEnv` tells the executor where to read them. */
+function addressIn(variable: string, env: NodeJS.ProcessEnv) {
+  const { origin, pathname, username, password, search } = parseUrl(env[variable] ?? '', variable);
+  return { origin, pathname, urlEnv: username || password || search ? variable : undefined };
+}
+
+/** An endpoint that has `urlEnv` alone takes its whole URL from there. */
+function withAddress(endpoint: EndpointOptions, env: NodeJS.ProcessEnv): EndpointOptions {
+  if (endpoint.url !== undefined || endpoint.sagemaker || !endpoint.urlEnv) return endpoint;
+  const { origin, pathname, urlEnv } = addressIn(endpoint.urlEnv, env);
+  return { ...endpoint, url: origin + pathname, urlEnv };
+}
+
 /** Checks an endpoint of `pressrun.yaml`, and completes its URL. */
-export function planEndpoint(endpoint: EndpointOptions, step: string, output: Output): EndpointOptions {
+export function planEndpoint(
+  stated: EndpointOptions,
+  step: string,
+  output: Output,
+  env: NodeJS.ProcessEnv,
+): EndpointOptions {
+  const endpoint = withAddress(stated, env);
   const mistake = mistakeIn(endpoint, output);
   if (mistake) throw new ConfigError(`An endpoint of step ${step} ${mistake}.`);
   if (endpoint.url === undefined) return endpoint;
@@ -45,10 +64,9 @@ export function planEndpoint(endpoint: EndpointOptions, step: string, output: Ou
 
 /** The endpoint at a variable such as `SENTIMENT_SERVING_URL`, whose URL may have the dialect's path or lack it. */
 export function planEndpointFromVariable(variable: string, env: NodeJS.ProcessEnv, output: Output): EndpointOptions {
-  const { origin, pathname, username, password, search } = parseUrl(env[variable] ?? '', variable);
+  const { origin, pathname, urlEnv } = addressIn(variable, env);
   const base = pathname.replace(/\/+$/, '').replace(/\/(invocations|embed\/batch|embed)$/, '');
-  const url = origin + base + dialectOf({}, output).paths[output];
-  return username || password || search ? { url, urlEnv: variable } : { url };
+  return { url: origin + base + dialectOf({}, output).paths[output], urlEnv };
 }
 
 /** Refuses an endpoint whose replies could not be checked against the step's labels. */

@@ -54,11 +54,13 @@ export function vectorEndpoint(
   endpoint: EndpointOptions,
   encoder: Encoder,
   models: InProcessModels,
+  job: object,
 ): Promise<Backend<Float32Array>> {
   let normalises = true;
 
   return openEndpoint(endpoint, {
     output: 'vector',
+    job,
     model: encoder.id,
     read(prediction) {
       const vector = readVector(prediction);

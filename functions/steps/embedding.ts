@@ -47,5 +47,6 @@ async function openBackend(backend: BackendOptions, context: OpenContext): Promi
   if (!encoder) throw new Error('The manifest has an embedding step but no encoder.');
   const { inProcessEmbedder, modelsOf } = await import('../backends/in-process.ts');
   if (backend === IN_PROCESS) return inProcessEmbedder(encoder.id, context);
-  return (await import('../endpoints/vector-endpoint.ts')).vectorEndpoint(backend, encoder, modelsOf(context));
+  const { vectorEndpoint } = await import('../endpoints/vector-endpoint.ts');
+  return vectorEndpoint(backend, encoder, modelsOf(context), context);
 }

@@ -111,5 +111,5 @@ async function openBackend(
   context: OpenContext,
 ): Promise<Backend<Verdict>> {
   if (backend === IN_PROCESS) return (await import('../backends/in-process.ts')).inProcessClassifier(model, context);
-  return (await import('../endpoints/label-endpoint.ts')).labelEndpoint(backend, kind.name, labels);
+  return (await import('../endpoints/label-endpoint.ts')).labelEndpoint(backend, kind.name, labels, context);
 }

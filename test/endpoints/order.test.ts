@@ -54,6 +54,13 @@ describe('the plan of a model step', () => {
     });
   });
 
+  it('takes an address from urlEnv alone, and leaves what is secret in the variable', () => {
+    const planned = (MODEL_URL) => backendsOf('sentiment', { backends: [{ urlEnv: 'MODEL_URL' }] }, { MODEL_URL });
+    expect(planned('http://me:pw@127.0.0.1:5002?key=k')).toEqual([{ url, urlEnv: 'MODEL_URL' }]);
+    expect(planned(url)).toEqual([{ url }]);
+    expect(() => planned(undefined)).toThrow('MODEL_URL must be a URL');
+  });
+
   it("credits an endpoint's labels to another model when its version or its map changes", () => {
     const idOf = (endpoint) => planStep('sentiment', { backends: [{ url, ...endpoint }] }).models.ids[0];
     const variants = [{}, { version: 2 }, { labelMap: { 0: 'positive' } }, { labelMap: { 0: 'negative' } }];
