@@ -1,8 +1,11 @@
 import { isAbsolute } from 'node:path';
 import { ConfigError } from '../functions/errors.ts';
-import { type FileJob, modelNames } from '../functions/job/job.ts';
+import { type FileJob, type Job, modelNames } from '../functions/job/job.ts';
 import type { Manifest } from '../functions/job/manifest.ts';
 import type { Call } from '../functions/steps/planned-step.ts';
+
+/** The most models in one job. Each is pinned in the state, which Step Functions holds to 256 KiB. */
+export const MAX_JOB_MODELS = 20;
 
 /** What the jobs need from outside the stack. */
 export interface Needs {
@@ -22,6 +25,7 @@ export interface Needs {
 export function needsOf({ jobs }: Manifest, env: NodeJS.ProcessEnv): Needs {
   const fileJobs = jobs.filter((job) => job.kind === 'files');
   fileJobs.forEach(refuseLocalPaths);
+  jobs.forEach(refuseTooManyModels);
 
   const calls = jobs.flatMap((job) => job.steps).flatMap((step) => step.calls ?? []);
   const variable = calls.find(({ service }) => service === 'environment');
@@ -53,6 +57,14 @@ function refuseLocalPaths({ name, source, dest }: FileJob): void {
   if (local !== undefined) {
     throw new ConfigError(`Job "${name}" uses the local path ${local}, which Lambda cannot reach. Use an s3:// path.`);
   }
+}
+
+function refuseTooManyModels(job: Job): void {
+  const { length } = modelNames(job);
+  if (length <= MAX_JOB_MODELS) return;
+  throw new ConfigError(
+    `Job "${job.name}" has ${length} models, and a stack takes ${MAX_JOB_MODELS} in a job. Split it.`,
+  );
 }
 
 function registryOf(model: string, env: NodeJS.ProcessEnv): URL {

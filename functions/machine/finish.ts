@@ -7,8 +7,7 @@ import type { Invocation } from './invocation.ts';
 import { outOfRoom } from './room.ts';
 import { nextRun, progressOf, readInput } from './run.ts';
 import type { State } from './state.ts';
-
-const MAX_MESSAGE_LENGTH = 2000;
+import { MAX_MESSAGE_LENGTH } from './task.ts';
 
 /** Ends the run, however it went, and goes on to the next job: one job's failure does not hold up the others. */
 export async function finish(state: State, invocation: Invocation): Promise<State> {

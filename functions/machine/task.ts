@@ -1,11 +1,14 @@
 import { z } from 'zod';
-import { messageOf } from '../errors.ts';
+import { messageOf, namedError } from '../errors.ts';
 import { taskEvents } from './history-budget.ts';
 import { beginInvocation, type Invocation, type LambdaContext } from './invocation.ts';
 import { type State, stateSchema } from './state.ts';
 import { logger } from './telemetry.ts';
 
 const eventSchema = z.object({ state: stateSchema, retries: z.int() });
+
+/** The most of an error's message that travels in the state. */
+export const MAX_MESSAGE_LENGTH = 2000;
 
 /** A state of the machine that takes the state and returns the next. */
 export type Task = (state: State, invocation: Invocation) => Promise<State>;
@@ -21,7 +24,9 @@ export function handlerOf(task: Task) {
       return next;
     } catch (error) {
       logger.error(messageOf(error), { ...about, error });
-      throw error;
+      if (!(error instanceof Error) || error.message.length <= MAX_MESSAGE_LENGTH) throw error;
+      // A Catch puts the message in the state twice, the second time in the stack. The log has all of it.
+      throw namedError(error.name, error.message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed());
     }
   };
 }

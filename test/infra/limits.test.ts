@@ -9,6 +9,7 @@ import { beginInvocation } from '../../functions/machine/invocation.ts';
 import { openEnds } from '../../functions/machine/open-ends.ts';
 import { MAX_JOBS } from '../../functions/machine/state.ts';
 import { logger } from '../../functions/machine/telemetry.ts';
+import { MAX_JOB_MODELS } from '../../infra/needs.ts';
 import { packagePath } from '../../project/paths.ts';
 
 // The definition and the handlers are the real ones. The job's ends are not: no real source is endless.
@@ -18,15 +19,21 @@ logger.setLogLevel('SILENT');
 
 const { States } = JSON.parse(readFileSync(packagePath('state-machines/enrich.asl.json'), 'utf8'));
 const mostRetries = (task) => States[task].Retry.reduce((sum, { MaxAttempts }) => sum + MaxAttempts, 0);
-const longestError = States.Check.Retry.flatMap(({ ErrorEquals }) => ErrorEquals).sort(
-  (a, b) => b.length - a.length,
-)[0];
+/** The longest name that the definition retries has 39 characters. */
+const ERROR_NAME_LENGTH = 100;
 
 /** Three bytes each in UTF-8. */
 const wide = (length) => '語'.repeat(length);
 const names = Array.from({ length: MAX_JOBS }, (_, index) => `job${index}`.padEnd(64, 'x'));
-const missingModels = Array.from({ length: 20 }, (_, index) => ({ models: { pin: `${index}`.padEnd(1024, '/a') } }));
+const missingModels = Array.from({ length: MAX_JOB_MODELS }, (_, index) => ({
+  models: { pin: `${index}`.padEnd(1024, '/a') },
+}));
 const arn = `arn:aws:states:ap-southeast-1:111111111111:execution:${'m'.repeat(80)}:${'e'.repeat(80)}`;
+
+/** On AWS the cause of a handler's error holds its name, its message and its stack. */
+function failAsLambda({ name, message, stack }) {
+  throw namedError(name, JSON.stringify({ errorType: name, errorMessage: message, trace: stack.split('\n') }));
+}
 
 /** Makes every job's source endless. With `padded`, all that the state carries is as long as it can be. */
 function pretend({ batches, padded }) {
@@ -64,8 +71,7 @@ async function worstCase({ retriesOf = () => 0, failingTask }) {
   };
 
   async function invoke(task, event) {
-    // Under a name that is not retried, and no shorter than any that is.
-    if (task === 'Execute') throw namedError('E'.repeat(longestError.length), 'It crashed.');
+    if (task === 'Execute') throw namedError('E'.repeat(ERROR_NAME_LENGTH), 'It crashed.');
     const retries = retriesOf(task);
     // Entered and exited, three for each attempt, and two for the Choice that follows.
     seen.events += 2 + 3 * (retries + 1) + 2;
@@ -75,10 +81,10 @@ async function worstCase({ retriesOf = () => 0, failingTask }) {
       seen.events += 6;
       seen.waves += 1;
     }
-    // Step Functions cuts a cause at 32,768 characters.
     const fails = (task === 'Check' && state.runs.length < MAX_JOBS - 1) || task === failingTask;
-    if (fails) throw namedError('E'.repeat(256), wide(32_768));
-    return weigh(await { check, partition, reduce, finish }[task.toLowerCase()]({ state, retries }, {}));
+    if (fails) vi.mocked(beginInvocation).mockRejectedValueOnce(namedError('E'.repeat(256), wide(32_768)));
+    const handler = { check, partition, reduce, finish }[task.toLowerCase()];
+    return weigh(await handler({ state, retries }, {}).catch(failAsLambda));
   }
 
   const execution = runStateMachine({ arn, input: { job: names }, invoke, signal: new AbortController().signal });
@@ -92,7 +98,7 @@ it('keeps the state under 256 KiB when the largest wave fails in every batch, an
   const { bytes, waves } = await worstCase({ failingTask: 'Reduce' });
 
   expect(waves).toBe(1);
-  expect(bytes).toBeGreaterThan(MAX_WAVE_BATCHES * longestError.length);
+  expect(bytes).toBeGreaterThan(MAX_WAVE_BATCHES * ERROR_NAME_LENGTH);
   expect(bytes).toBeLessThan(256 * 1024);
 });
 

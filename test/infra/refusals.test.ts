@@ -37,6 +37,17 @@ describe('synthesis refuses', () => {
     ['a token in the environment', endpoint({ url: 'https://example.com', token: { env: 'KEY' } }), /KEY.*Secrets/],
     ['every secret at once', endpoint({ url: 'https://example.com', token: { secret: '*' } }), /one resource/],
     [
+      'more models than the state has room for',
+      job({
+        steps: Array.from({ length: 21 }, (_, n) => ({
+          use: 'classify',
+          into: `c${n}`,
+          model: `s3://models/${n}.onnx`,
+        })),
+      }),
+      /21 models/,
+    ],
+    [
       'a missing model, though an endpoint could stand in',
       job({ steps: [{ use: 'topic', model: 'gone.head', backends: ['in-process', { sagemaker: 'a' }] }] }),
       /gone\.head/,
