@@ -25,7 +25,7 @@ export async function headsBench(dataFolder: string): Promise<void> {
       const encoding = await encoder.encode(text);
       const encoded = performance.now();
       const features = featuresOf(text, encoding);
-      for (const head of heads) applyHead(head, features);
+      for (const head of heads) applyHead(head, text, features);
       headTimes.push(performance.now() - encoded);
       encoderTimes.push(encoded - started);
     }

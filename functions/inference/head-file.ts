@@ -21,11 +21,18 @@ const floatsSchema = z
 
 const stampSchema = z.object({ format: z.literal(FORMAT), version: z.number() });
 
+const wordModelSchema = z.object({
+  words: z.string().transform((text) => new Map(text.match(/\S+/g)?.map((word, position) => [word, position]))),
+  idf: floatsSchema,
+  weights: floatsSchema,
+});
+
 const headSchema = z.object({
   encoder: z.string(),
   labels: z.array(z.string()).min(2),
   features: z.array(z.enum(FEATURE_NAMES)).min(1),
   layers: z.array(z.object({ weights: floatsSchema, bias: floatsSchema })).min(1),
+  wordModel: wordModelSchema.optional(),
 });
 
 /** Whether a model's bytes are meant as a head, which is a JSON object. No ONNX file starts like one. */
@@ -34,9 +41,21 @@ export function isHead(bytes: Uint8Array): boolean {
 }
 
 /** The content of a `.head` file. */
-export function formatHead({ encoder, labels, features, layers }: Head): string {
-  const stored = layers.map(({ weights, bias }) => ({ weights: toBase64(weights), bias: toBase64(bias) }));
-  return `${JSON.stringify({ format: FORMAT, version: VERSION, encoder, labels, features, layers: stored }, null, 2)}\n`;
+export function formatHead({ encoder, labels, features, layers, wordModel }: Head): string {
+  const content = {
+    format: FORMAT,
+    version: VERSION,
+    encoder,
+    labels,
+    features,
+    layers: layers.map(({ weights, bias }) => ({ weights: toBase64(weights), bias: toBase64(bias) })),
+    wordModel: wordModel && {
+      words: [...wordModel.words.keys()].join(' '),
+      idf: toBase64(wordModel.idf),
+      weights: toBase64(wordModel.weights),
+    },
+  };
+  return `${JSON.stringify(content, null, 2)}\n`;
 }
 
 /** Reads a `.head` file, refusing one that is damaged or in another version of the format. */
@@ -67,4 +86,7 @@ export function checkHead(head: Head, encoder: Pick<Encoder, 'id' | 'dimension'>
     width = bias.length;
   }
   if (width !== head.labels.length) throw new ConfigError(DAMAGED);
+  if (!head.wordModel) return;
+  const { words, idf, weights } = head.wordModel;
+  if (idf.length !== words.size || weights.length !== words.size * width) throw new ConfigError(DAMAGED);
 }

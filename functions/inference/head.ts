@@ -1,4 +1,5 @@
 import { type FeatureName, type Features, joinFeatures } from './features.ts';
+import { addWordLogits, openingOf, type WordModel, wordsOf, wordVector } from './word-model.ts';
 
 /** A fully connected layer. `weights` has a row of inputs for each entry of `bias`. */
 export interface Layer {
@@ -14,6 +15,8 @@ export interface Head {
   features: FeatureName[];
   /** With ReLU between them. Scaling and calibration are folded into the weights. */
   layers: Layer[];
+  /** Its logits are added to those of the last layer. */
+  wordModel?: WordModel;
 }
 
 export function applyLayer({ weights, bias }: Layer, input: Float32Array): Float32Array {
@@ -34,8 +37,11 @@ function dot(input: Float32Array, weights: Float32Array, row: number): number {
 
 export const relu = (values: Float32Array) => values.map((value) => Math.max(0, value));
 
-export function logitsOf(layers: Layer[], input: Float32Array): Float32Array {
-  return layers.reduce((values, layer, depth) => applyLayer(layer, depth > 0 ? relu(values) : values), input);
+export function logitsOf(head: Omit<Head, 'encoder' | 'labels'>, text: string, features: Features): Float32Array {
+  const { layers, wordModel } = head;
+  const input = joinFeatures(features, head.features);
+  const logits = layers.reduce((values, layer, depth) => applyLayer(layer, depth > 0 ? relu(values) : values), input);
+  return wordModel ? addWordLogits(logits, wordModel, wordVector(wordModel, wordsOf(openingOf(text)))) : logits;
 }
 
 export function softmax(logits: Float32Array): number[] {
@@ -53,6 +59,6 @@ export function likeliest(labels: string[], probabilities: number[]): { label: s
   return { label, score };
 }
 
-export function applyHead(head: Head, features: Features): { label: string; score: number } {
-  return likeliest(head.labels, softmax(logitsOf(head.layers, joinFeatures(features, head.features))));
+export function applyHead(head: Head, text: string, features: Features): { label: string; score: number } {
+  return likeliest(head.labels, softmax(logitsOf(head, text, features)));
 }

@@ -63,7 +63,7 @@ export function inProcessModels(encoderFolder: () => string): InProcessModels {
       checkHead(head, shared);
       return {
         labels: head.labels,
-        classify: async (text, scope) => applyHead(head, await shared.features(text, scope)),
+        classify: async (text, scope) => applyHead(head, text, await shared.features(text, scope)),
       };
     },
   };

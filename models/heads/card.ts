@@ -7,10 +7,10 @@ import { applyHead, type Head } from '../../functions/inference/head.ts';
 import { checkHead, parseHead } from '../../functions/inference/head-file.ts';
 import { shippedHead } from '../../project/paths.ts';
 import { type Evaluation, evaluate } from '../training/evaluation.ts';
+import { trainBaseline } from './baseline.ts';
 import { withFeatures } from './cached-features.ts';
 import { isTestHeadline, readSet, SHIPPED } from './data.ts';
 import { runOnData } from './data-command.ts';
-import { trainBaseline } from './tf-idf.ts';
 
 const TEST_SETS = {
   topic: ['topic/masakhanews-eval', 'topic/huffpost'],
@@ -40,7 +40,7 @@ async function printWikinews(dataFolder: string, head: Head, encoder: Encoder): 
         texts.map((text) => ({ text })),
         encoder,
       )
-    ).map(({ features }) => applyHead(head, features).label);
+    ).map(({ text, features }) => applyHead(head, text, features).label);
   const whole = await labelsOf(articles.map(({ title, content }) => `${title} ${content}`));
   const headlines = await labelsOf(articles.map(({ title }) => title));
   const both = whole.filter((label, index) => label === headlines[index]);
@@ -60,7 +60,9 @@ await runOnData('eval:heads', async (dataFolder, encoder) => {
     for (const set of TEST_SETS[name]) {
       const all = await readSet(dataFolder, set);
       const rows = await withFeatures(set === 'topic/huffpost' ? all.filter(isTestHeadline) : all, encoder);
-      const ours = evaluate(rows.map(({ features, label }) => ({ actual: label, ...applyHead(head, features) })));
+      const ours = evaluate(
+        rows.map(({ text, features, label }) => ({ actual: label, ...applyHead(head, text, features) })),
+      );
       const theirs = evaluate(rows.map(({ text, label }) => ({ actual: label, ...baseline(text) })));
       printConfusion(set, ours);
       summary.push([set, rows.length, ...figures(ours), ...figures(theirs).slice(0, 2)]);

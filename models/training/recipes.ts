@@ -1,11 +1,13 @@
 import type { FeatureName } from '../../functions/inference/features.ts';
-import type { FitSettings } from './fit.ts';
+import type { FitSettings } from './fit-network.ts';
 
 /** One way to train a head. */
 export interface Recipe extends FitSettings {
   features: FeatureName[];
   /** How far to even out labels of unequal size: 0 not at all, 1 fully. */
   balance: number;
+  /** A word model beside the network: its most words, its learning rate, and its logits' weight beside the network's. */
+  words?: { most: number; rate: number; share: number };
 }
 
 /**
@@ -14,6 +16,8 @@ export interface Recipe extends FitSettings {
  */
 export const BY_SUBJECT: Recipe = {
   features: ['embedding'],
+  // A larger share does better on the publishers of the training set, and worse on others.
+  words: { most: 10_000, rate: 0.5, share: 0.5 },
   balance: 0.5,
   hidden: 128,
   epochs: 16,

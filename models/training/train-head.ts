@@ -1,7 +1,9 @@
 import { type Features, joinFeatures } from '../../functions/inference/features.ts';
 import { type Head, likeliest, logitsOf, softmax } from '../../functions/inference/head.ts';
+import { openingOf, wordsOf } from '../../functions/inference/word-model.ts';
 import { type Evaluation, evaluate, groupBy, sum } from './evaluation.ts';
-import { fitNetwork, type Sample } from './fit.ts';
+import { fitNetwork } from './fit-network.ts';
+import { fitWords } from './fit-words.ts';
 import type { Recipe } from './recipes.ts';
 
 /** A labelled text. */
@@ -21,6 +23,8 @@ const TEMPERATURES = Array.from({ length: 81 }, (_, index) => 2 ** (index / 20 -
 /** Pulls the temperature towards 1, which matters only where a handful of held-back examples are all right. */
 const TEMPERATURE_PRIOR = 2;
 
+export const labelsOf = (examples: Example[]) => [...new Set(examples.map(({ label }) => label))].sort();
+
 /**
  * Tries each recipe without the held-back examples, and trains the one that does best on them again on everything.
  * `heldBack` is how that trial did. The head's scores are calibrated with the temperature that suited the trial.
@@ -30,23 +34,37 @@ export function trainHead(
   examples: EncodedExample[],
   recipes: [Recipe, ...Recipe[]],
 ): { head: Head; heldBack: Evaluation } {
-  const labels = [...new Set(examples.map(({ label }) => label))].sort();
-  const trials = recipes.map((recipe) => trial(examples, labels, recipe));
-  const { recipe, temperature, heldBack } = trials.reduce((best, next) => (next.loss < best.loss ? next : best));
-
-  const [hidden, { weights, bias }] = fitNetwork(samplesOf(examples, labels, recipe), labels.length, recipe);
-  const layers = [hidden, { weights: divide(weights, temperature), bias: divide(bias, temperature) }];
-  return { head: { encoder, labels, features: recipe.features, layers }, heldBack };
+  const labels = labelsOf(examples);
+  const { recipe, temperature, heldBack } = leastLoss(recipes.map((recipe) => trial(examples, labels, recipe)));
+  return { head: { encoder, labels, ...fitHead(examples, labels, recipe, temperature) }, heldBack };
 }
 
 const divide = (values: Float32Array, by: number) => values.map((value) => value / by);
 
+const leastLoss = <Trial extends { loss: number }>(trials: Trial[]) =>
+  trials.reduce((best, next) => (next.loss < best.loss ? next : best));
+
+function fitHead(examples: EncodedExample[], labels: string[], recipe: Recipe, temperature: number) {
+  const { features, words } = recipe;
+  const samples = balanced(examples, recipe.balance).map((example) => ({
+    input: joinFeatures(example.features, features),
+    words: wordsOf(openingOf(example.text)),
+    target: labels.indexOf(example.label),
+    weight: example.weight,
+  }));
+  const [hidden, { weights, bias }] = fitNetwork(samples, labels.length, recipe);
+  const layers = [hidden, { weights: divide(weights, temperature), bias: divide(bias, temperature) }];
+  if (!words) return { features, layers };
+  const model = fitWords(samples, labels.length, words.rate, words.most);
+  return { features, layers, wordModel: { ...model, weights: divide(model.weights, temperature / words.share) } };
+}
+
 function trial(examples: EncodedExample[], labels: string[], recipe: Recipe) {
   const seen = examples.filter(({ heldBack }) => !heldBack);
-  const layers = fitNetwork(samplesOf(seen, labels, recipe), labels.length, recipe);
+  const head = fitHead(seen, labels, recipe, 1);
   const unseen = examples
     .filter(({ heldBack }) => heldBack)
-    .map((example) => ({ ...example, logits: logitsOf(layers, joinFeatures(example.features, recipe.features)) }));
+    .map((example) => ({ ...example, logits: logitsOf(head, example.text, example.features) }));
 
   const meanWeight = sum(unseen.map(({ weight }) => weight)) / unseen.length;
   function lossAt(temperature: number): number {
@@ -56,8 +74,8 @@ function trial(examples: EncodedExample[], labels: string[], recipe: Recipe) {
     });
     return sum(surprises) / meanWeight + TEMPERATURE_PRIOR * Math.log(temperature) ** 2;
   }
-  const { temperature, loss } = TEMPERATURES.map((temperature) => ({ temperature, loss: lossAt(temperature) })).reduce(
-    (best, next) => (next.loss < best.loss ? next : best),
+  const { temperature, loss } = leastLoss(
+    TEMPERATURES.map((temperature) => ({ temperature, loss: lossAt(temperature) })),
   );
 
   const outcomes = unseen.map(({ logits, label }) => ({
@@ -74,12 +92,4 @@ export function balanced<Weighted extends Example>(examples: Weighted[], balance
   const evened = ({ label, weight }: Example) => weight / (totals.get(label) ?? 1) ** balance;
   const mean = sum(examples.map(evened)) / examples.length;
   return examples.map((example) => ({ ...example, weight: evened(example) / mean }));
-}
-
-function samplesOf(examples: EncodedExample[], labels: string[], recipe: Recipe): Sample[] {
-  return balanced(examples, recipe.balance).map(({ features, label, weight }) => ({
-    input: joinFeatures(features, recipe.features),
-    target: labels.indexOf(label),
-    weight,
-  }));
 }

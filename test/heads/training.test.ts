@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { applyHead } from '../../functions/inference/head.ts';
 import { formatHead, parseHead } from '../../functions/inference/head-file.ts';
-import { trainBaseline } from '../../models/heads/tf-idf.ts';
+import { trainBaseline } from '../../models/heads/baseline.ts';
 import { evaluate } from '../../models/training/evaluation.ts';
 import { holdBack } from '../../models/training/hold-back.ts';
 import { readLabelledRows } from '../../models/training/labelled-rows.ts';
@@ -23,11 +23,11 @@ describe('the trainer', () => {
       const [x, y] = [random() - 0.5, random() - 0.5];
       const features = { embedding: Float32Array.of(100 + x, y / 4, 7), late: Float32Array.of(random(), 0, 0) };
       const label = x * y > 0 ? 'same' : 'opposite';
-      return { features, label, weight: 1, heldBack: index % 5 === 0 };
+      return { text: '', features, label, weight: 1, heldBack: index % 5 === 0 };
     });
   }
   const measure = (head, rows) =>
-    evaluate(rows.map(({ features, label }) => ({ actual: label, ...applyHead(head, features) })));
+    evaluate(rows.map(({ text, features, label }) => ({ actual: label, ...applyHead(head, text, features) })));
 
   it('learns a rule that is not linear, from inputs of any scale, and the file keeps it', () => {
     const points = quadrants(1500);
@@ -57,6 +57,13 @@ describe('the trainer', () => {
     const train = () => trainHead('encoder', quadrants(300), [{ ...recipe, features: ['late'] }, recipe]).head;
     expect(train().features).toEqual(['embedding']);
     expect(formatHead(train())).toBe(formatHead(train()));
+  });
+
+  it('learns from words that the features do not show, and the file keeps them', () => {
+    const points = quadrants(200).map((point) => ({ ...point, text: point.label === 'same' ? 'Ação nova' : 'nova' }));
+    const words = { most: 10, rate: 0.5, share: 1 };
+    const { head } = trainHead('encoder', points.slice(0, 100), [{ ...recipe, features: ['late'], epochs: 1, words }]);
+    expect(measure(parseHead(Buffer.from(formatHead(head))), points.slice(100)).accuracy).toBe(1);
   });
 
   it('has a baseline that learns from words', () => {
