@@ -44,9 +44,9 @@ describe('the in-process models', () => {
 });
 
 describe('the shipped heads', () => {
-  // Invented for this test. Each is also read at the length of an article, where no training text has Science or World.
-  const report = (lead) =>
-    `${lead} ${'More details are expected later this week, according to people who were there. '.repeat(3)}${lead} `;
+  // The texts are invented. Each is also read at the length of an article, which no training text on Science, World or
+  // any sentiment has.
+  const asArticle = (lead) => `${lead} More details are expected later this week. `.repeat(12);
 
   it.each([
     ['topic', 'Business', 'Retailer cuts its profit forecast as sales fall and investors sell the shares.'],
@@ -63,7 +63,7 @@ describe('the shipped heads', () => {
   ])('give the %s %s to a plain case, short or long', async (name, label, text) => {
     const { classify } = await shipped(name);
     expect((await classify(text, {})).label).toBe(label);
-    expect((await classify(report(text).repeat(3), {})).label).toBe(label);
+    expect((await classify(asArticle(text), {})).label).toBe(label);
   });
 
   it('read negated words apart from the others', () => {
