@@ -7,37 +7,42 @@ import { median, peaksByRole } from './measure.ts';
 
 const SKIPPED_ROWS = 100_000;
 
-/** All but the models, at sizes where anything that is not linear shows. */
-export function scaleBench(sizes = [100_000, 1_000_000]): Promise<void> {
-  return withBench(async (bench) => {
-    const { folder, db, reset, run } = bench;
-    const job = {
-      source: { table: 'newsarticle' },
-      steps: [{ use: 'filter', column: 'title', empty: false }, packagePath('bench/trivial-step.ts')],
-    };
-    writeFileSync(join(folder, 'pressrun.yaml'), JSON.stringify({ jobs: { news: job } }));
+/** A row's text is this many words of 32 letters: a summary's worth, or an article's 4 KB. */
+const WORDS = { short: 8, article: 124 };
 
-    const perRow: number[] = [];
-    for (const rows of sizes) {
-      await reset();
-      await db.query(sql`
-        INSERT INTO newsarticle (title, content, url)
-        SELECT 'Report ' || n, repeat(md5(n::text) || ' ', 8), '' FROM generate_series(1, ${rows}::integer) n`);
-      await db.script('CHECKPOINT');
-      const measured = await run();
-      await expectFilled(db, rows);
-      const { partition, map, reduce } = measured.summary.stages;
-      const micros = (ms: number) => `${((ms * 1000) / rows).toFixed(0)} µs`;
-      perRow.push(measured.seconds / rows);
-      console.log(
-        `${rows} rows: ${measured.seconds.toFixed(1)} s, ${micros(measured.seconds * 1000)} a row ` +
-          `(Partition ${micros(partition)}, Map ${micros(map)}, Reduce ${micros(reduce)}); ` +
-          `Reduce writes ${((rows * 1000) / reduce).toFixed(0)} rows/s; ${peaksByRole(measured)}`,
-      );
-    }
-    console.log(`time per row, slowest size over fastest: ${(Math.max(...perRow) / Math.min(...perRow)).toFixed(2)}`);
+/** All but the models, at sizes where anything that is not linear shows. */
+export function scaleBench(): Promise<void> {
+  return withBench(async (bench) => {
+    await fill(bench, 50_000, 'article');
+    await fill(bench, 100_000, 'short', 1000);
+    const perRow = [await fill(bench, 100_000, 'short'), await fill(bench, 1_000_000, 'short')];
+    console.log(`time per row, slower size over faster: ${(Math.max(...perRow) / Math.min(...perRow)).toFixed(2)}`);
     await idleChecks(bench);
   });
+}
+
+/** Fills a new table, and returns the seconds that each row took. */
+async function fill({ folder, db, reset, run }: Bench, rows: number, text: keyof typeof WORDS, batchSize?: number) {
+  const steps = [{ use: 'filter', column: 'title', empty: false }, packagePath('bench/trivial-step.ts')];
+  const news = { source: { table: 'newsarticle' }, steps, batchSize };
+  writeFileSync(join(folder, 'pressrun.yaml'), JSON.stringify({ jobs: { news } }));
+  await reset();
+  await db.query(sql`
+    INSERT INTO newsarticle (title, content, url)
+    SELECT 'Report ' || n, (SELECT string_agg(md5(n || '.' || word), ' ') FROM generate_series(1, ${WORDS[text]}::integer) word), ''
+    FROM generate_series(1, ${rows}::integer) n`);
+  await db.script('CHECKPOINT');
+
+  const measured = await run();
+  await expectFilled(db, rows);
+  const { partition, map, reduce } = measured.summary.stages;
+  const micros = (ms: number) => `${((ms * 1000) / rows).toFixed(0)} µs`;
+  console.log(
+    `${rows} ${text} rows${batchSize ? ` in batches of ${batchSize}` : ''}: ${measured.seconds.toFixed(1)} s, ` +
+      `${micros(measured.seconds * 1000)} a row (Partition ${micros(partition)}, Map ${micros(map)}, Reduce ${micros(reduce)}); ` +
+      `Reduce writes ${((rows * 1000) / reduce).toFixed(0)} rows/s; ${peaksByRole(measured)}`,
+  );
+  return measured.seconds / rows;
 }
 
 async function idleChecks({ db, run }: Bench): Promise<void> {

@@ -11,7 +11,7 @@ export const PRICES = {
 export const EXECUTOR_GB = 1769 / 1024;
 
 /** An assumption, as nothing has been measured on Lambda: an article of 256 tokens on a processor with only AVX2. */
-export const ENCODER_SECONDS_PER_ROW = 0.045;
+export const ENCODER_SECONDS_PER_ROW = 0.07;
 
 export interface Work {
   executorSeconds: number;

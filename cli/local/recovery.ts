@@ -28,9 +28,10 @@ export function releaseDeadRuns(env: NodeJS.ProcessEnv): Promise<void> {
   });
 }
 
-/** Records the end of these jobs' recent runs whose process died, and clears their work objects. */
-export async function endDeadRuns(surroundings: Surroundings, jobs: string[]): Promise<void> {
-  const { history } = surroundings;
+/** Records the end of the manifest's jobs' recent runs whose process died, and clears their work objects. */
+export async function endDeadRuns(surroundings: Surroundings): Promise<void> {
+  const { history, manifest } = surroundings;
+  const jobs = manifest.jobs.map(({ name }) => name);
   for (const runId of (await history.runIds()).slice(0, RECENT_RUNS)) {
     // A record that cannot be read is for `pressrun runs` to report. It must not hold up new work.
     const run = await history.run(runId).catch(() => undefined);

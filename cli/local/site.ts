@@ -76,10 +76,7 @@ export function localSite({ config: configPath, env = process.env, readOnly = fa
         );
         const hasTable = jobs.some(({ kind }) => kind === 'table');
         if (hasTable) await startDatabase();
-        await endDeadRuns(
-          surroundings,
-          jobs.map(({ name }) => name),
-        );
+        await endDeadRuns(surroundings);
         // This is also the first connection, so a server that is not there is reported at once instead of retried.
         if (hasTable) await releaseDeadRuns(fullEnv);
         await execute(input, pools, surroundings, watcher, signal);

@@ -46,10 +46,12 @@ function hashOfValue(column: Column, score: Column | undefined): Sql {
   return shortHash(sql`substring(record_send(ROW(${join((score ? [column, score] : [column]).map(cell))})) FROM 9)`);
 }
 
+export const partsEntry = ({ relation }: ChunkTable) => `${relation.name}.*`;
+
 function partsOutput(table: Table, chunks: ChunkTable): Output {
   return {
     name: PARTS,
-    entry: `${chunks.relation.name}.*`,
+    entry: partsEntry(chunks),
     missing: sql`NOT EXISTS (SELECT FROM ${relationSql(chunks.relation)} c WHERE c.source_id = ${cell(table.key)})`,
     valueHash: sql`''::text`,
     models: (pins) =>

@@ -1,7 +1,7 @@
 import type { TableJob } from '../../job/job.ts';
 import type { Candidate } from '../ledger/claims.ts';
 
-/** About five seconds of an executor's time with the models, against which a batch's fixed costs are small. */
+/** About ten seconds of an executor's time with the models, against which a batch's fixed costs are small. */
 const DEFAULT_BATCH_SIZE = 250;
 /** Fewer rows than this do not pay for starting an executor. */
 const MIN_SHARE = 16;

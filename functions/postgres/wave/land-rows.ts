@@ -3,9 +3,9 @@ import type { Item, Row, Setback, Tag } from '../../job/batch.ts';
 import type { Run } from '../../machine/state.ts';
 import { type Entry, modelIds, recordProvenance } from '../ledger/provenance.ts';
 import { cell, inputHash, keyIsIn, source } from '../table/expressions.ts';
-import { isOpen, outputsOf, PARTS, partsCredit, stepCredit } from '../table/outputs.ts';
+import { isOpen, outputsOf, PARTS, partsCredit, partsEntry, stepCredit } from '../table/outputs.ts';
 import type { Table } from '../table/table.ts';
-import { type Write, type Written, writeRows } from './write-rows.ts';
+import { hasParts, hasValues, type Write, type Written, writeRows } from './write-rows.ts';
 
 /** What the steps made of a row, and what the row held when it was read. */
 export interface Answer extends Tag {
@@ -32,10 +32,8 @@ export async function landRows(table: Table, run: Run, answers: Answer[]): Promi
     if (row?.inputHash === answer.inputHash) plans.push(planWrite(table, answer, row.open));
     else landings.push(postponed(answer, row ? 'edited during the run' : outOfReach));
   }
-  const outcomes = await writeRows(
-    table,
-    plans.filter(({ values, parts }) => parts || Object.keys(values).length > 0),
-  );
+  const writes = plans.filter((plan) => hasValues(plan) || hasParts(plan));
+  const outcomes = await writeRows(table, writes);
   await credit(table, run, plans, outcomes);
   return landings.concat(plans.map((plan) => judge(table, plan, outcomes.get(plan.key))));
 }
@@ -97,7 +95,7 @@ function judge({ targets, chunks }: Table, { key, values, answer, open }: Plan, 
 async function credit(table: Table, run: Run, plans: Plan[], outcomes: Map<string, Written>): Promise<void> {
   const idOf = modelIds(table);
   const parts = table.chunks && {
-    entry: outputsOf(table).at(-1)?.entry ?? '',
+    entry: partsEntry(table.chunks),
     credit: partsCredit(table.chunks, run.pins),
   };
   const rows: { key: string; entries: Record<string, Entry> }[] = [];

@@ -22,6 +22,9 @@ export interface Write {
 /** The hash of each target's value after the write (null where it is NULL), or why Postgres refused the row. */
 export type Written = { hashes: (string | null)[] } | { refusal: string };
 
+export const hasValues = ({ values }: Write) => Object.keys(values).length > 0;
+export const hasParts = ({ parts }: Write) => parts !== undefined;
+
 const BULK_PARTS = 1000;
 
 /** Writes rows in bulk. If a constraint, a type or a trigger refuses, it halves them until that is down to its rows. */
@@ -31,16 +34,8 @@ export async function writeRows(table: Table, writes: Write[], outcomes = new Ma
   // A deferred constraint would otherwise speak only at COMMIT, against the whole batch.
   await table.db.script('SET CONSTRAINTS ALL IMMEDIATE; SAVEPOINT rows');
   try {
-    const updated = await update(
-      table,
-      writes.filter(({ values }) => Object.keys(values).length > 0),
-    );
-    if (table.chunks)
-      await replaceParts(
-        table,
-        table.chunks,
-        writes.filter(({ parts }) => parts),
-      );
+    const updated = await update(table, writes.filter(hasValues));
+    if (table.chunks) await replaceParts(table, table.chunks, writes.filter(hasParts));
     await table.db.script('RELEASE rows');
     for (const { key } of writes) outcomes.set(key, { hashes: updated.get(key) ?? [] });
   } catch (error) {
