@@ -34,8 +34,6 @@ function unpackResult({ origins, rows, credits, setbacks, ...rest }: StoredResul
   return { ...rest, items, setbacks: unpackSetbacks(setbacks) };
 }
 
-export type WorkObjects = ReturnType<typeof workObjects>;
-
 /** One run's batches and results. */
 export function workObjects(store: Store, runId: string) {
   async function read<T>(key: string): Promise<T | undefined> {
