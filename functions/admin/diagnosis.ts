@@ -2,11 +2,11 @@ import sql, { join } from 'sql-template-tag';
 import { TEXT_LIMIT } from '../inference/text-limit.ts';
 import type { EncoderEntry } from '../job/manifest.ts';
 import type { Pins } from '../job/pins.ts';
-import { quoted } from '../postgres/identifiers.ts';
 import { encoderOf, vectorColumns } from '../postgres/ledger/vector-columns.ts';
-import { describeColumn, nameOf, relationSql } from '../postgres/table/catalog.ts';
+import { describeColumn, nameOf } from '../postgres/table/catalog.ts';
 import { cell, source, textStart } from '../postgres/table/expressions.ts';
 import { hasProvenance } from '../postgres/table/outputs.ts';
+import { hasPendingIndex, pendingIndexStatement } from '../postgres/table/pending-index.ts';
 import type { Table } from '../postgres/table/table.ts';
 import type { Response } from './operations.ts';
 
@@ -31,26 +31,11 @@ export async function setUpWarnings(
         `${describeColumn(vectors)} holds vectors of ${other}, not of ${encoder?.id}: run \`pressrun refresh\`.`,
       );
   }
-  const index = done >= ROWS_WORTH_AN_INDEX ? await missingIndex(table) : undefined;
-  if (index) warnings.push(`Every run reads the whole table to find its pending rows. This index ends that: ${index}`);
+  if (done >= ROWS_WORTH_AN_INDEX && !table.chunks && !(await hasPendingIndex(table))) {
+    const statement = pendingIndexStatement(table);
+    warnings.push(`Every run reads the whole table to find its pending rows. This index ends that: ${statement}`);
+  }
   return warnings;
-}
-
-/** The statement that creates an index of the pending rows, unless there is one that covers them all. */
-async function missingIndex({ db, relation, key, targets, chunks }: Table): Promise<string | undefined> {
-  if (chunks) return undefined;
-  const names = targets.map(({ column }) => column.name);
-  const [found] = await db.query(sql`
-    SELECT FROM pg_index i
-    WHERE indrelid = ${relationSql(relation).text}::regclass AND indisvalid AND pg_get_expr(indpred, indrelid) !~ ' AND '
-      AND (SELECT bool_and(strpos(pg_get_expr(indpred, indrelid), '(' || quote_ident(name) || ' IS NULL)') > 0)
-           FROM unnest(${names}::text[]) name)`);
-  if (found) return undefined;
-  const pending = join(
-    names.map((name) => sql`${quoted(name)} IS NULL`),
-    ' OR ',
-  );
-  return sql`CREATE INDEX CONCURRENTLY ON ${relationSql(relation)} (${quoted(key.name)}) WHERE ${pending};`.text;
 }
 
 /** A few of the vectors that pressrun did not write, from both ends of the table, with the texts that they stand for. */

@@ -94,4 +94,6 @@ test('status recommends the index of pending rows on a large table, until it is 
   const [advice] = (await machine.status()).warnings;
   await sql(advice.slice(advice.indexOf('CREATE INDEX')));
   expect((await machine.status()).warnings).toEqual([]);
+  await sql('UPDATE newsarticle SET topic = NULL WHERE id = 7');
+  expect(await machine.admin('preview', { job: 'news' })).toEqual({ rows: 1 });
 });

@@ -2,6 +2,7 @@
 import sql, { empty } from 'sql-template-tag';
 import { asKey, cell, keysOf, keyText, source, textBytes } from '../table/expressions.ts';
 import { type Goal, isWanted } from '../table/outputs.ts';
+import { hasPendingIndex } from '../table/pending-index.ts';
 import type { Table } from '../table/table.ts';
 import { holdOfRow } from './holds.ts';
 import { expiry } from './runs.ts';
@@ -29,6 +30,8 @@ export const isClaimed = (table: Table) => sql`EXISTS (
 
 /** How many rows a run that started now would take. */
 export async function countFree(table: Table, goal: Goal): Promise<number> {
+  // The planner counts a skipped row once for each of its NULLs, and with many would read the whole table instead.
+  if (!goal.refresh && (await hasPendingIndex(table))) await table.db.script('SET LOCAL enable_seqscan = off');
   const [row] = await table.db.query<{ count: string }>(sql`
     SELECT count(*) FROM ${source(table)}
     WHERE ${isWanted(table, goal)} AND NOT EXISTS (${holdOfRow(table)})
