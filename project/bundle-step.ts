@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
-import { createHash, randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -8,6 +8,8 @@ import { z } from 'zod';
 import { ConfigError, errorCode, messageOf } from '../functions/errors.ts';
 import type { PlanContext } from '../functions/steps/step.ts';
 import { cachePath } from './paths.ts';
+import { requireBanner } from './require-banner.ts';
+import { writeCached } from './write-cached.ts';
 
 const LOAD_SECONDS = 60;
 
@@ -45,8 +47,8 @@ export const bundleStep: PlanContext['bundle'] = (path) => {
   const code = createHash('sha256').update(bundle).digest('hex').slice(0, 32);
   const file = cachePath('steps', `${code}.mjs`);
   const declarationFile = cachePath('steps', `${code}.json`);
-  if (!existsSync(file)) writeWhole(file, bundle);
-  if (!existsSync(declarationFile)) writeWhole(declarationFile, JSON.stringify(inspect(file, path)));
+  if (!existsSync(file)) writeCached(file, bundle);
+  if (!existsSync(declarationFile)) writeCached(declarationFile, JSON.stringify(inspect(file, path)));
   const { reads, writes } = declarationSchema.parse(JSON.parse(readFileSync(declarationFile, 'utf8')));
   return { file, reads, writes, code };
 };
@@ -65,10 +67,7 @@ function build(path: string): string {
       format: 'esm',
       minifyWhitespace: true,
       logLevel: 'silent',
-      // CommonJS libraries call `require`, which an ES module lacks.
-      banner: {
-        js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
-      },
+      banner: requireBanner,
     });
     return outputFiles.map(({ text }) => text).join('');
   } catch (cause) {
@@ -100,11 +99,4 @@ function inspect(file: string, path: string): z.infer<typeof declarationSchema> 
     `The step ${path} must have the default export { reads?, writes?, setup?(options), run(rows, state) }, ` +
       `but its "${key}" is not ${expected}.`,
   );
-}
-
-function writeWhole(path: string, content: string): void {
-  const draft = `${path}.${randomUUID()}`;
-  mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(draft, content);
-  renameSync(draft, path);
 }

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type BuildOptions, build } from 'esbuild';
+import { requireBanner } from '../project/require-banner.ts';
 import { notices } from './notices.ts';
 
 const root = join(import.meta.dirname, '..');
@@ -27,10 +28,7 @@ const shared = {
   keepNames: true,
   logLevel: 'error',
   metafile: true,
-  // CommonJS libraries call `require`, which an ES module lacks.
-  banner: {
-    js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
-  },
+  banner: requireBanner,
 } satisfies BuildOptions;
 
 function filesUnder(path: string): string[] {

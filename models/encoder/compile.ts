@@ -1,9 +1,9 @@
-import { randomUUID } from 'node:crypto';
-import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ConfigError, messageOf } from '../../functions/errors.ts';
 import { ENCODER_FILES, type EncoderFacts, encoderFactsSchema } from '../../functions/inference/encoder-folder.ts';
 import { cachePath } from '../../project/paths.ts';
+import { writeCached } from '../../project/write-cached.ts';
 import { bertGraph } from './bert-graph.ts';
 import { sha256 } from './model.ts';
 import { type EncoderOptions, encoderOptionsSchema, idOf, modelOf } from './source.ts';
@@ -22,17 +22,9 @@ function isIntact(folder: string): boolean {
   }
 }
 
-/** Processes that compile at the same time write the same bytes, so it is enough that each file appears whole. */
-function writeWhole(folder: string, name: string, content: Uint8Array | string): void {
-  const draft = `${folder}.${randomUUID()}.draft`;
+function save(folder: string, name: string, content: Uint8Array | string): void {
   try {
-    mkdirSync(folder, { recursive: true });
-    try {
-      writeFileSync(draft, content);
-      renameSync(draft, join(folder, name));
-    } finally {
-      rmSync(draft, { force: true });
-    }
+    writeCached(join(folder, name), content);
   } catch (error) {
     const advice = 'Set XDG_CACHE_HOME to a folder that can be written.';
     throw new ConfigError(`The compiled encoder could not be saved: ${messageOf(error)}. ${advice}`, { cause: error });
@@ -57,8 +49,8 @@ export function compileEncoder(options: EncoderOptions): string {
     lowercase: model.lowercase,
     sha256: { graph: sha256(graph), tokenizer: model.tokenizer.sha256 },
   };
-  writeWhole(folder, ENCODER_FILES.graph, graph);
-  writeWhole(folder, ENCODER_FILES.tokenizer, tokenizer);
-  writeWhole(folder, ENCODER_FILES.facts, JSON.stringify(facts));
+  save(folder, ENCODER_FILES.graph, graph);
+  save(folder, ENCODER_FILES.tokenizer, tokenizer);
+  save(folder, ENCODER_FILES.facts, JSON.stringify(facts));
   return folder;
 }
