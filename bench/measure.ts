@@ -23,12 +23,17 @@ function readProc(path: string): string {
   }
 }
 
-function descendants(root: string): string[] {
-  const pids = existsSync('/proc') ? readdirSync('/proc').filter((name) => /^\d+$/.test(name)) : [];
-  const parents = pids.map((pid) => ({ pid, parent: /\) . (\d+)/.exec(readProc(`${pid}/stat`))?.[1] }));
-  const tree = [root];
-  for (const member of tree) tree.push(...parents.filter(({ parent }) => parent === member).map(({ pid }) => pid));
-  return tree;
+/** Lists a process and its descendants. Each parent is read once, so that sampling takes little from what is measured. */
+function treeOf(root: string): () => string[] {
+  let parents = new Map<string, string | undefined>();
+  const parentOf = (pid: string) => parents.get(pid) ?? /\) . (\d+)/.exec(readProc(`${pid}/stat`))?.[1];
+  return () => {
+    const pids = existsSync('/proc') ? readdirSync('/proc').filter((name) => /^\d+$/.test(name)) : [];
+    parents = new Map(pids.map((pid) => [pid, parentOf(pid)]));
+    const tree = [root];
+    for (const member of tree) tree.push(...pids.filter((pid) => parents.get(pid) === member));
+    return tree;
+  };
 }
 
 function roleOf(pid: string): Measurement['processes'][number]['role'] {
@@ -59,10 +64,11 @@ export async function measure(program: string, args: string[], options: MeasureO
     child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
 
   const processes = new Map<string, Measurement['processes'][number]>();
+  const tree = treeOf(String(child.pid));
   let treeMb = 0;
   const timer = setInterval(() => {
     let sum = 0;
-    for (const pid of [...descendants(String(child.pid)), ...(options.servers ?? []).map(String)]) {
+    for (const pid of [...tree(), ...(options.servers ?? []).map(String)]) {
       const status = readProc(`${pid}/status`);
       const megabytes = (field: string) =>
         (Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)?.[1] ?? 0) * 1024) / 1e6;
