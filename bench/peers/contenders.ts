@@ -25,7 +25,7 @@ export interface Contender {
 /** Several times what the slowest contender needs. */
 const timeoutFor = (articles: Article[]) => 180_000 + 300 * articles.length;
 
-/** Every contender, in the order of the table, which is also the order of their claim to more than one run. */
+/** Every contender, in the order of the table. */
 export function contenders(bench: Workbench): Contender[] {
   const { folder: cwd, env, references } = bench;
   const fastest = bench.hasBf16 ? 'bf16' : 'fp32';

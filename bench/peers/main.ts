@@ -8,17 +8,18 @@ import { readCorpus } from '../corpus.ts';
 import { type Contender, contenders } from './contenders.ts';
 import { publish, table, verdicts } from './report.ts';
 import { type Results, standings } from './results.ts';
-import { schedule } from './schedule.ts';
 import { openWorkbench } from './workbench.ts';
+
+/** Only this many rounds of every contender on the whole corpus may replace the published figures. */
+const ROUNDS = 3;
 
 const program = new Command('npm run bench:peers --')
   .argument('<data>', 'the folder of public data')
   .option('--articles <n>', 'use this many articles, spread over the corpus', positiveInteger)
-  .option('--rounds <n>', 'how many times to run each contender', positiveInteger, 3)
-  .option('--minutes <n>', 'after the first round, repeat only what ends within this time', positiveInteger)
+  .option('--rounds <n>', 'how many times to run each contender', positiveInteger, ROUNDS)
   .option('--only <names...>', 'run only these contenders')
   .parse();
-const options = program.opts<{ articles?: number; rounds: number; minutes?: number; only?: string[] }>();
+const options = program.opts<{ articles?: number; rounds: number; only?: string[] }>();
 const data = resolve(program.args[0] ?? '');
 if (!existsSync(data)) program.error(`There is no folder ${data}.`);
 
@@ -54,20 +55,24 @@ async function takeTurn(contender: Contender, round: number): Promise<void> {
 try {
   const all = contenders(bench);
   const names = all.map(({ name }) => name);
-  const { only = names, rounds, minutes = Number.POSITIVE_INFINITY } = options;
+  const { only = names, rounds } = options;
   const unknown = only.find((name) => !names.includes(name));
   if (unknown) throw new Error(`There is no contender "${unknown}". They are: ${names.join(', ')}.`);
 
   const chosen = all.filter(({ name }) => only.includes(name));
-  for (const { contender, round } of schedule(chosen, rounds, minutes * 60)) {
-    await takeTurn(contender, round).catch((error) => {
-      console.error(`Round ${round}, ${contender.name} failed: ${messageOf(error)}`);
-      process.exitCode = 1;
-    });
-    publish(results, standings(all, results));
+  for (let round = 1; round <= rounds; round++) {
+    for (const contender of round % 2 === 1 ? chosen : chosen.toReversed()) {
+      await takeTurn(contender, round).catch((error) => {
+        console.error(`Round ${round}, ${contender.name} failed: ${messageOf(error)}`);
+        process.exitCode = 1;
+      });
+    }
   }
   const final = standings(all, results);
   console.log([table(final), '', ...verdicts(final)].join('\n'));
+  const isWhole = share === 1 && final.length === all.length && final.every(({ runs }) => runs >= ROUNDS);
+  if (isWhole) publish(results, final);
+  else console.error('This was not the whole benchmark, so the published figures were left as they are.');
 } finally {
   await bench.close();
 }
