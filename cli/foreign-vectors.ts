@@ -1,5 +1,6 @@
 import type { Response } from '../functions/admin/operations.ts';
 import { reasonOf } from '../functions/errors.ts';
+import { cosine } from '../functions/inference/vectors.ts';
 
 /** Another precision or length limit of the same model stays above this, and other models come nowhere near. */
 const SAME_MODEL_COSINE = 0.85;
@@ -17,8 +18,7 @@ export async function checkForeignVectors(
     let strangers = 0;
     for (const { text, vector } of samples) {
       const { embedding } = await encoder.encode(text);
-      const dot = vector.reduce((sum, value, index) => sum + value * (embedding[index] ?? 0), 0);
-      if (!(dot / Math.hypot(...vector) / Math.hypot(...embedding) >= SAME_MODEL_COSINE)) strangers += 1;
+      if (!(cosine(vector, embedding) >= SAME_MODEL_COSINE)) strangers += 1;
     }
     if (strangers === 0) return [];
     return [

@@ -3,6 +3,7 @@ import probeVectors from '../backends/probe-vectors.json' with { type: 'json' };
 import { PROBES } from '../backends/probes.ts';
 import { ConfigError, messageOf, ServiceError } from '../errors.ts';
 import type { InProcessModels } from '../inference/in-process.ts';
+import { cosine, lengthOf } from '../inference/vectors.ts';
 import type { EncoderEntry } from '../job/manifest.ts';
 import { openEndpoint } from './endpoint.ts';
 import { EndpointError } from './failure.ts';
@@ -15,8 +16,6 @@ const UNIT_TOLERANCE = 1e-3;
 
 type Encoder = Pick<EncoderEntry, 'id' | 'dimension'>;
 
-const dot = (a: Float32Array, b: Float32Array) => a.reduce((sum, value, index) => sum + value * (b[index] ?? 0), 0);
-const lengthOf = (vector: Float32Array) => Math.sqrt(dot(vector, vector));
 const isUnit = (vector: Float32Array) => Math.abs(lengthOf(vector) - 1) < UNIT_TOLERANCE;
 
 function readVector(prediction: unknown): Float32Array {
@@ -43,8 +42,9 @@ async function expectedVector(text: string, encoder: Encoder, models: InProcessM
 
 function differenceBetween(given: Float32Array, expected: Float32Array): string | undefined {
   if (given.length !== expected.length) return `its vectors have ${given.length} numbers, not ${expected.length}`;
-  const cosine = dot(given, expected) / (lengthOf(given) * lengthOf(expected));
-  if (cosine < MIN_COSINE) return `its vector of a probe text has a cosine of ${cosine.toFixed(2)} to the encoder's`;
+  const likeness = cosine(given, expected);
+  if (likeness < MIN_COSINE)
+    return `its vector of a probe text has a cosine of ${likeness.toFixed(2)} to the encoder's`;
   if (isUnit(given) && !isUnit(expected)) return 'it normalises its vectors, and the encoder does not';
   return undefined;
 }

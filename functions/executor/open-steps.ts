@@ -1,6 +1,7 @@
 import { ConfigError, reasonOf, ServiceError } from '../errors.ts';
 import { type Job, keyColumn } from '../job/job.ts';
 import type { Surroundings } from '../machine/invocation.ts';
+import { makeOnce } from '../make-once.ts';
 import type { PlannedStep } from '../steps/planned-step.ts';
 import { steps } from '../steps/registry.ts';
 import type { OpenContext, RunStep } from '../steps/step.ts';
@@ -17,12 +18,7 @@ const opening = new WeakMap<PlannedStep, Promise<OpenStep>>();
 export async function openSteps(job: Job, { manifest: { encoder }, work, locate }: Surroundings): Promise<OpenStep[]> {
   const context = { job: job.name, kind: job.kind, text: job.text, key: keyColumn(job), encoder, work, locate };
   const open: OpenStep[] = [];
-  for (const planned of job.steps) {
-    const step = opening.get(planned) ?? openStep(planned, context);
-    opening.set(planned, step);
-    step.catch(() => opening.delete(planned));
-    open.push(await step);
-  }
+  for (const planned of job.steps) open.push(await makeOnce(opening, planned, () => openStep(planned, context)));
   return open;
 }
 

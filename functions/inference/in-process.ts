@@ -1,3 +1,4 @@
+import { makeOnce } from '../make-once.ts';
 import type { Classifier } from './classifier.ts';
 import { type Encoder, loadEncoder } from './encoder.ts';
 import { type Features, featuresOf } from './features.ts';
@@ -20,23 +21,13 @@ interface SharedEncoder extends Pick<Encoder, 'id' | 'dimension'> {
 /** By folder. Every step of every job in the process shares them. */
 const encoders = new Map<string, Promise<SharedEncoder>>();
 
-/** Makes a value once for each key. A failure is forgotten, so that the next caller tries again. */
-function once<T>(made: Map<string, Promise<T>>, key: string, make: () => Promise<T>): Promise<T> {
-  const known = made.get(key);
-  if (known) return known;
-  const value = make();
-  made.set(key, value);
-  value.catch(() => made.delete(key));
-  return value;
-}
-
 async function shareEncoder(folder: string): Promise<SharedEncoder> {
   const { id, dimension, encode } = await loadEncoder(folder);
   const scopes = new WeakMap<object, Map<string, Promise<Features>>>();
   function features(text: string, scope: object): Promise<Features> {
     const passes = scopes.get(scope) ?? new Map();
     scopes.set(scope, passes);
-    return once(passes, text, async () => featuresOf(text, await encode(text)));
+    return makeOnce(passes, text, async () => featuresOf(text, await encode(text)));
   }
   return { id, dimension, features };
 }
@@ -47,7 +38,7 @@ export function inProcessModels(encoderFolder: () => string): InProcessModels {
   function encoder(): Promise<SharedEncoder> {
     folder ??= encoderFolder();
     const path = folder;
-    return once(encoders, path, () => shareEncoder(path));
+    return makeOnce(encoders, path, () => shareEncoder(path));
   }
 
   return {
