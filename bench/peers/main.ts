@@ -61,6 +61,7 @@ try {
 
   const chosen = all.filter(({ name }) => only.includes(name));
   for (let round = 1; round <= rounds; round++) {
+    // Reversed in every other round, so that a machine whose speed drifts favours nobody.
     for (const contender of round % 2 === 1 ? chosen : chosen.toReversed()) {
       await takeTurn(contender, round).catch((error) => {
         console.error(`Round ${round}, ${contender.name} failed: ${messageOf(error)}`);
