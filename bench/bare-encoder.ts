@@ -2,11 +2,10 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
-import { textOf } from '../functions/steps/step.ts';
 import { compileEncoder } from '../models/encoder/compile.ts';
 import type { EncoderOptions } from '../models/encoder/source.ts';
 import { packagePath } from '../project/paths.ts';
-import type { Article } from './corpus.ts';
+import { type Article, articleText } from './corpus.ts';
 import { measure } from './measure.ts';
 
 /**
@@ -27,7 +26,7 @@ export async function bareEncoder(articles: Article[], encoder: EncoderOptions =
     format: 'esm',
   });
   try {
-    const texts = articles.map((article) => textOf({ ...article }, ['title', 'content']));
+    const texts = articles.map(articleText);
     const shares = Array.from({ length: cores }, (_, core) => {
       const path = join(folder, `${core}.json`);
       writeFileSync(path, JSON.stringify(texts.filter((_text, index) => index % cores === core)));

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
+import { textOf } from '../functions/steps/step.ts';
 
 const FILES = ['articles/wikinews-en', 'topic/masakhanews-train', 'topic/masakhanews-eval', 'sentiment/persent-eval'];
 
@@ -10,6 +11,9 @@ export interface Article {
   title: string;
   content: string;
 }
+
+/** The text that a run would give its steps. */
+export const articleText = ({ title, content }: Article) => textOf({ title, content }, ['title', 'content']);
 
 /** The rows of one JSON Lines file of the data folder, named without its ending. */
 export function readRows<Row>(dataFolder: string, name: string, schema: z.ZodType<Row>): Row[] {

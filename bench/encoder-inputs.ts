@@ -1,13 +1,10 @@
 import { loadEncoder } from '../functions/inference/encoder.ts';
-import { textOf } from '../functions/steps/step.ts';
 import { compileEncoder } from '../models/encoder/compile.ts';
-import { readArticles } from './corpus.ts';
+import { articleText, readArticles } from './corpus.ts';
 
 /** The English Wikinews articles, each as the text that a run would encode. */
 export function wikinewsTexts(dataFolder: string): string[] {
-  return readArticles(dataFolder, 'articles/wikinews-en').map((article) =>
-    textOf({ ...article }, ['title', 'content']),
-  );
+  return readArticles(dataFolder, 'articles/wikinews-en').map(articleText);
 }
 
 /** The default encoder at each precision. */

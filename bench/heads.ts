@@ -5,7 +5,7 @@ import { applyHead } from '../functions/inference/head.ts';
 import { parseHead } from '../functions/inference/head-file.ts';
 import { compileEncoder } from '../models/encoder/compile.ts';
 import { shippedHead } from '../project/paths.ts';
-import { readArticles } from './corpus.ts';
+import { articleText, readArticles } from './corpus.ts';
 import { median } from './measure.ts';
 
 /** What both shipped heads add to the encoder's time, text by text, for whole articles and for headlines. */
@@ -14,7 +14,7 @@ export async function headsBench(dataFolder: string): Promise<void> {
   const heads = (['topic', 'sentiment'] as const).map((name) => parseHead(readFileSync(shippedHead(name))));
   const articles = readArticles(dataFolder, 'articles/wikinews-en');
   const sets = {
-    articles: articles.map(({ title, content }) => `${title} ${content}`),
+    articles: articles.map(articleText),
     headlines: articles.map(({ title }) => title),
   };
   for (const [name, texts] of Object.entries(sets)) {

@@ -1,5 +1,5 @@
 import { detectLanguage } from '../functions/steps/detect-language.ts';
-import { readArticles } from './corpus.ts';
+import { articleText, readArticles } from './corpus.ts';
 
 const FILES = { en: 'wikinews-en', fr: 'wikinews-fr', sw: 'masakhanews-sw', am: 'masakhanews-am' };
 
@@ -11,7 +11,7 @@ export async function languageBench(dataFolder: string): Promise<void> {
   for (const titlesOnly of [false, true]) {
     const started = performance.now();
     const right = articles.filter(
-      ({ title, content, language }) => detectLanguage(titlesOnly ? title : `${title} ${content}`) === language,
+      (article) => detectLanguage(titlesOnly ? article.title : articleText(article)) === article.language,
     );
     const milliseconds = (performance.now() - started) / articles.length;
     const byLanguage = Object.keys(FILES).map((code) => {
