@@ -33,6 +33,7 @@ export async function nextPhase(context: FileRun): Promise<Halt | undefined> {
     checkpoint.waiting = checkpoint.again.splice(0);
     begin('steps');
   }
+  if (!dest && isOver('steps')) begin('done');
   if (!dest) return undefined;
 
   const parts = countParts(dest, checkpoint.outputBytes);

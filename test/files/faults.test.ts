@@ -133,6 +133,39 @@ describe('a row that fails', () => {
   });
 });
 
+describe('a run that has committed succeeds', () => {
+  const hasCommitted = (job) => job.everything().some((name) => name.startsWith('_pressrun-run2.wrote'));
+  async function replacing(options, partitions = 2) {
+    const job = createFileJob({ ...settings, dest: { ...settings.dest, partitions } }, files);
+    await job.run({ limit: 1, changes: { dest: { ...settings.dest, partitions: 1 } } });
+    expectEveryRowOnce(job, await job.run(options(job)));
+  }
+
+  it.each([
+    ['after the move', 2],
+    ['in the middle of the move', 49],
+  ])('when the work store is emptied %s', (_, partitions) =>
+    replacing(
+      (job) => ({
+        shortOfTime: true,
+        async task(call, work) {
+          if (hasCommitted(job)) await work.clear('');
+          return call();
+        },
+      }),
+      partitions,
+    ),
+  );
+
+  it('when the work store takes no more writes', () =>
+    replacing((job) => ({
+      task(call, work) {
+        const put = (...given) => (hasCommitted(job) ? Promise.reject(new StoreError('full')) : work.put(...given));
+        return call({ ...work, put });
+      },
+    })));
+});
+
 describe('the earlier output stays whole', () => {
   it.each([
     ['a row fails', { changes: picky({ from: 13, to: 13 }) }, /1 of 30 rows failed/],

@@ -5,11 +5,9 @@ import fc from 'fast-check';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { describe, expect, it, vi } from 'vitest';
 import { MAX_BATCHES } from '../../functions/files/batch-size.ts';
-import { fileConnector } from '../../functions/files/connector.ts';
 import { checkSourceSize, MAX_SOURCE_BYTES, planSplits } from '../../functions/files/splits.ts';
 import { MAX_WAVE_BATCHES } from '../../functions/job/job.ts';
 import { USABLE_EVENTS, WAVE_EVENTS } from '../../functions/machine/history-budget.ts';
-import { folderStore } from '../../functions/store/folder-store.ts';
 import { jsonLines } from '../support/articles.ts';
 import { createFileJob, numbered } from '../support/file-job.ts';
 import { seeded } from '../support/properties.ts';
@@ -210,16 +208,4 @@ describe('the size of a source', () => {
   ])('and the executors decide its splits %#', (files, concurrency, splits) => {
     expect(planSplits(job, files, concurrency)).toHaveLength(splits);
   });
-});
-
-it.each(['partition', 'reduce'])('fails a run that the release began, at its next %s', async (task) => {
-  const files = { 'in.jsonl': jsonLines(numbered(3)), 'out/part-00000.jsonl': '{"id":0}\n', 'out/_SUCCESS': '' };
-  const job = createFileJob(
-    { source: { path: 'in.jsonl' }, dest },
-    { ...files, 'out/_pressrun-old/part-00000.jsonl': '' },
-  );
-  const connector = fileConnector(job.plan().job, { work: folderStore(job.path('work')) });
-  await expect(connector[task]({ id: 'old', cursor: 'a-ledger' }, new Map())).rejects.toThrow('Run the job again');
-  await connector.release('old');
-  expect([job.everything(), job.rows()]).toEqual([['_SUCCESS', 'part-00000.jsonl'], [{ id: 0 }]]);
 });

@@ -1,5 +1,5 @@
 import pMap from 'p-map';
-import { StoreError } from '../../errors.ts';
+import { ServiceError, StoreError } from '../../errors.ts';
 import type { Store } from '../../store/store.ts';
 import { FLAG, lockFolder } from './folder-lock.ts';
 import { hasOwnName } from './occupants.ts';
@@ -13,6 +13,8 @@ export interface Commit {
   receipt: OutputReceipt;
   /** Whether the output gets `_SUCCESS`. */
   complete: boolean;
+  /** The files that are in place already, as version 0.1 moved them without a receipt. */
+  moved?: string[];
   /** Throws if the folder, by the names in it, may not be replaced. No other run changes them meanwhile. */
   check(names: string[]): void;
   shortOfTime(): boolean;
@@ -34,8 +36,7 @@ export async function commit(folder: Store, wish: Commit): Promise<'done' | 'unf
   if (!names.includes(receiptName(receipt))) {
     try {
       check(names);
-      const lost = filesOf(receipt).find((name) => !staged.has(name));
-      if (lost) throw new StoreError(`${lost} was removed from ${path} before the output was complete.`);
+      checkStaged(wish, staged);
     } catch (refusal) {
       await lock.withdraw();
       throw refusal;
@@ -49,10 +50,25 @@ export async function commit(folder: Store, wish: Commit): Promise<'done' | 'unf
   return moveIntoPlace(folder, receipt, shortOfTime);
 }
 
+/** The receipt follows from the job's `dest`, which a deploy may have changed since the files were written. */
+function checkStaged({ path, receipt, moved = [] }: Commit, staged: Set<string>): void {
+  const wanted = new Set(filesOf(receipt));
+  if ([...staged].some((name) => hasOwnName(name) && !wanted.has(name))) {
+    throw new ServiceError(`The job's dest was changed during this run, so it wrote nothing. Run the job again.`);
+  }
+  const lost = [...wanted].find((name) => !staged.has(name) && !moved.includes(name));
+  if (lost) throw new StoreError(`${lost} was removed from ${path} before the output was complete.`);
+}
+
+const receiptOf = async (folder: Store, runId: string) =>
+  receiptsAmong(await folder.names('')).find((each) => each.runId === runId);
+
+export const hasCommitted = async (folder: Store, runId: string) => (await receiptOf(folder, runId)) !== undefined;
+
 /** Removes what a run that has ended left staged, or moves it into place if the run had committed. */
 export async function closeStaging(folder: Store, runId: string): Promise<void> {
   const locked = (await folder.names(stagingFolder(runId))).some((name) => name.startsWith(FLAG));
-  const receipt = locked && receiptsAmong(await folder.names('')).find((each) => each.runId === runId);
+  const receipt = locked && (await receiptOf(folder, runId));
   await (receipt ? moveIntoPlace(folder, receipt, () => false) : folder.clear(stagingFolder(runId)));
 }
 
