@@ -1,5 +1,6 @@
 import { emptyTally } from '../job/tally.ts';
 import type { WaveOutcome } from '../run/connector.ts';
+import type { Sums } from './sums.ts';
 import type { IdLists, Offset, Rank, SplitReading, StepsTask, TaskResult } from './work.ts';
 import type { ColumnTypes } from './write/column-types.ts';
 import type { DeclaredColumns } from './write/declared-columns.ts';
@@ -58,6 +59,8 @@ export interface Checkpoint {
   /** The wave in hand, and what came of it. */
   wave: { batch: number; work: FileWork }[];
   outcome: WaveOutcome;
+  /** The sums so far. They go into the outcome of the last wave that runs steps. */
+  sums: Sums;
   /** Work objects that the next task may delete. */
   spent: string[];
   /** How many batches crashed or ran out of time with nothing done, and how many rows the steps got through. */
@@ -96,7 +99,7 @@ export function newCheckpoint(source: Pick<Checkpoint, 'splits' | 'sourceBytes' 
       wave: [],
       outcome: emptyOutcome(),
     },
-    ...{ spent: [], stalls: 0, settled: 0, shelves: [], outputBytes: 0, hasRejects: false },
+    ...{ sums: new Map(), spent: [], stalls: 0, settled: 0, shelves: [], outputBytes: 0, hasRejects: false },
     ...{ columns: new Map(), firstSeen: new Map(), declared: new Map(), widestRow: 0, sourceColumns: [] },
   };
 }

@@ -10,7 +10,7 @@ import { collectWave } from './collect-wave.ts';
 import { isEarlierRun, lastOutcome } from './earlier-run.ts';
 import type { FileRun, Halt } from './file-run.ts';
 import { firstCheckpoint } from './first-checkpoint.ts';
-import { nextPhase } from './next-phase.ts';
+import { nextPhase, reportSums } from './next-phase.ts';
 import { nextWave } from './next-wave.ts';
 import { runObjects } from './run-objects.ts';
 import type { SourceSplit } from './splits.ts';
@@ -99,7 +99,9 @@ async function reduce(
   const { job, checkpoint } = context;
   let halt: Halt | undefined;
   if (checkpoint.wave.length > 0) {
-    halt = (await collectWave(context, errors)) ?? (await nextPhase(context));
+    halt = await collectWave(context, errors);
+    if (halt) reportSums(checkpoint);
+    else halt = await nextPhase(context);
     if (!halt && checkpoint.phase === 'commit') return { outcome: 'unfinished' };
   } else if (job.dest) {
     if ((await publish(context, job.dest)) === 'unfinished') return { outcome: 'unfinished' };

@@ -1,6 +1,7 @@
 import { sumTallies, type Tally } from '../job/tally.ts';
 import type { FileRun } from './file-run.ts';
 import type { Shelf } from './run-objects.ts';
+import { addSums } from './sums.ts';
 import { byRank, type Gain, type Rank } from './work.ts';
 import { addColumnTypes } from './write/column-types.ts';
 
@@ -13,9 +14,10 @@ export function gainsOf({ checkpoint, objects }: FileRun) {
 
   return {
     /** `lines` of the rows' file come before their split. */
-    add({ tally, output, rejects, columns, widestRow }: Gain, rank: Rank, lines: number): void {
+    add({ tally, sums, output, rejects, columns, widestRow }: Gain, rank: Rank, lines: number): void {
       const shift = (place: string) => (lines > 0 ? place.replace(/\d+$/, (line) => `${Number(line) + lines}`) : place);
       tallies.push({ ...tally, reasons: tally.reasons.map((reason) => ({ ...reason, keys: reason.keys.map(shift) })) });
+      addSums(checkpoint.sums, sums);
       for (const piece of output) shelf.output.push(piece);
       for (const piece of rejects) shelf.rejects.push({ ...piece, lines });
       checkpoint.outputBytes += output.reduce((sum, { bytes }) => sum + bytes, 0);

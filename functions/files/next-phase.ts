@@ -2,6 +2,7 @@ import { InputError } from '../errors.ts';
 import { batchRows, MAX_BATCHES } from './batch-size.ts';
 import type { Checkpoint } from './checkpoint.ts';
 import type { FileRun, Halt } from './file-run.ts';
+import { roundSums } from './sums.ts';
 import { countParts } from './write/parts.ts';
 import { checkOutput } from './write/publish.ts';
 
@@ -33,6 +34,7 @@ export async function nextPhase(context: FileRun): Promise<Halt | undefined> {
     checkpoint.waiting = checkpoint.again.splice(0);
     begin('steps');
   }
+  if (isOver('steps')) reportSums(checkpoint);
   if (!dest && isOver('steps')) begin('done');
   if (!dest) return undefined;
 
@@ -45,6 +47,12 @@ export async function nextPhase(context: FileRun): Promise<Halt | undefined> {
   if (isOver('fit')) begin('write', parts + Number(checkpoint.hasRejects));
   if (isOver('write')) begin('commit');
   return undefined;
+}
+
+/** Puts the sums into the wave's outcome. The waves' figures are added as floats, so all others have 0 for them. */
+export function reportSums({ outcome, sums }: Checkpoint): void {
+  Object.assign(outcome.tally.aggregates, roundSums(sums));
+  sums.clear();
 }
 
 function checkSource({ job, run, checkpoint: { rows, badRecords, firstBad, stored } }: FileRun): void {

@@ -5,6 +5,7 @@ import type { Tally } from '../job/tally.ts';
 import type { BlockSize } from './batch-size.ts';
 import type { Halt } from './file-run.ts';
 import type { SourceSplit } from './splits.ts';
+import type { Sums } from './sums.ts';
 import type { ColumnTypes } from './write/column-types.ts';
 import type { DeclaredColumns } from './write/declared-columns.ts';
 
@@ -80,7 +81,9 @@ export type FileTask = (ReadTask | StepsTask | IdsTask | PartTask) & { pins: Pin
 
 /** What some rows add to the run. Its places count their lines from the start of the split. */
 export interface Gain {
+  /** Its sums are 0, as they are added up in `sums`. */
   tally: Tally;
+  sums: Sums;
   output: StoredRows[];
   rejects: StoredRows[];
   columns: ColumnTypes;

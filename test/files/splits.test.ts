@@ -6,6 +6,7 @@ import { parquetWriteBuffer } from 'hyparquet-writer';
 import { describe, expect, it, vi } from 'vitest';
 import { MAX_BATCHES } from '../../functions/files/batch-size.ts';
 import { checkSourceSize, MAX_SOURCE_BYTES, planSplits } from '../../functions/files/splits.ts';
+import { roundSums, sumsOf } from '../../functions/files/sums.ts';
 import { MAX_WAVE_BATCHES } from '../../functions/job/job.ts';
 import { USABLE_EVENTS, WAVE_EVENTS } from '../../functions/machine/history-budget.ts';
 import { jsonLines } from '../support/articles.ts';
@@ -130,6 +131,41 @@ describe('a file that is read in ranges', () => {
     const job = createFileJob({ source: { path: 'in.csv' } }, { 'in.csv': csv });
     const { tasks, processed } = await job.run({ splitBytes: csv.length / 20, limit: 300 });
     expect([processed, tasks.filter(({ task }) => task === 'read').length]).toEqual([300, 3]);
+  });
+});
+
+describe('a sum', () => {
+  const aggregate = { total: { sum: 'n' }, rows: 'count' };
+  const withValues = (values) =>
+    createFileJob({ source: { path: 'in.jsonl' }, aggregate }, { 'in.jsonl': jsonLines(values.map((n) => ({ n }))) });
+
+  it.each([
+    ['whole', {}],
+    ['in splits', { splitBytes: 60 }],
+    ['in batches, with a dest', { changes: { batchSize: 5, dest } }],
+  ])('is rounded only once, %s', async (_, options) => {
+    const job = withValues([1e17, ...Array(10).fill(0.1), null, '', '2.5', -1e17]);
+    expect((await job.run(options)).aggregates).toEqual({ total: 3.5, rows: 15 });
+  });
+
+  it('is the float nearest to the true total', () => {
+    // Whole numbers, so that a bigint has the true total. Few bits make many ties.
+    const value = fc.tuple(fc.integer({ min: -3, max: 3 }), fc.constantFrom(0, 1, 52, 53, 54, 106, 107, 160, 161));
+    const property = fc.property(fc.array(value), (pairs) => {
+      const values = pairs.map(([digits, shift]) => digits * 2 ** shift);
+      const { total } = roundSums(
+        sumsOf(
+          { aggregate },
+          values.map((n) => ({ n })),
+        ),
+      );
+      return total === Number(values.reduce((sum, n) => sum + BigInt(n), 0n));
+    });
+    fc.assert(property, { ...seeded, numRuns: 100 * numRuns });
+  });
+
+  it('is refused if no float holds it', async () => {
+    await expect(withValues([1e308, 1e308, 1]).run()).rejects.toThrow('The sum "total" is too large');
   });
 });
 

@@ -1,6 +1,7 @@
 import type { Row } from '../../job/batch.ts';
 import { sumTallies, type Tally } from '../../job/tally.ts';
 import type { RunObjects } from '../run-objects.ts';
+import { addSums, type Sums } from '../sums.ts';
 import type { Gain, Rank } from '../work.ts';
 import { addColumnTypes, type ColumnTypes, columnTypes } from '../write/column-types.ts';
 import { pieceWriter } from './pieces.ts';
@@ -13,12 +14,14 @@ export type GainKeeper = ReturnType<typeof gainKeeper>;
 export function gainKeeper(objects: RunObjects) {
   const [output, rejects] = [pieceWriter(objects), pieceWriter(objects)];
   const columns: ColumnTypes = new Map();
+  const sums: Sums = new Map();
   let tallies: Tally[] = [];
   let widestRow = 0;
 
   return {
-    async add(rank: Rank, gained: { tally: Tally; output: Row[]; rejects: Row[] }): Promise<void> {
+    async add(rank: Rank, gained: { tally: Tally; sums?: Sums; output: Row[]; rejects: Row[] }): Promise<void> {
       if (tallies.push(gained.tally) > TALLIES_AT_ONCE) tallies = [sumTallies(tallies)];
+      if (gained.sums) addSums(sums, gained.sums);
       addColumnTypes(columns, columnTypes(gained.output));
       for (const row of gained.output) widestRow = Math.max(widestRow, Object.keys(row).length);
       await output.add(rank, gained.output);
@@ -26,7 +29,7 @@ export function gainKeeper(objects: RunObjects) {
     },
     async close(): Promise<Gain> {
       const tally = sumTallies(tallies);
-      return { tally, output: await output.close(), rejects: await rejects.close(), columns, widestRow };
+      return { tally, sums, output: await output.close(), rejects: await rejects.close(), columns, widestRow };
     },
   };
 }

@@ -1,6 +1,7 @@
 import { FILE_KEY } from '../../job/file-options.ts';
 import type { FileJob } from '../../job/job.ts';
 import { labelColumns } from '../../run/batch-tally.ts';
+import { summedColumns } from '../sums.ts';
 import type { StepsTask, TaskAnswer } from '../work.ts';
 import { type Block, identifiedRows, loadBlock } from './block.ts';
 import { gainKeeper } from './gain-keeper.ts';
@@ -32,9 +33,10 @@ export async function runBlock({ job, runSteps }: TaskContext, block: Block, bef
   return { result, gained: takeResult(job, { ...block, rows }, result) };
 }
 
-/** With nothing to write, rows come back only for the summary's labels and examples. */
+/** With nothing to write, rows come back only for the sums, and the summary's labels and examples. */
 function returnedColumns(job: FileJob): string[] | undefined {
   if (job.dest) return undefined;
   const labels = labelColumns(job);
-  return labels.length > 0 ? [FILE_KEY, ...job.text, ...labels] : [];
+  const summed = summedColumns(job).map(([, column]) => column);
+  return labels.length > 0 ? [FILE_KEY, ...job.text, ...labels, ...summed] : summed;
 }
