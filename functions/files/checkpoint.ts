@@ -35,6 +35,7 @@ export type FileWork = ReadWork | StepsWork | (Tried & ({ kind: 'ids' } | { kind
 export interface Checkpoint {
   /** Each begins once all the work of the one before is done. */
   phase: 'read' | 'ids' | 'steps' | 'fit' | 'write' | 'commit' | 'done';
+  jobVersion: string;
   /** The object that lists the source's splits, and the size of its files. */
   splits: string;
   sourceBytes: number;
@@ -84,7 +85,9 @@ export function emptyOutcome(): WaveOutcome {
   return { tally: emptyTally(), batches: [] };
 }
 
-export function newCheckpoint(source: Pick<Checkpoint, 'splits' | 'sourceBytes' | 'unread'>): Checkpoint {
+export function newCheckpoint(
+  source: Pick<Checkpoint, 'jobVersion' | 'splits' | 'sourceBytes' | 'unread'>,
+): Checkpoint {
   return {
     ...source,
     ...{ phase: 'read', held: new Map(), accepted: 0, offset: { lines: 0, records: 0 } },

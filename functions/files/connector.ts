@@ -10,6 +10,7 @@ import { collectWave } from './collect-wave.ts';
 import { isEarlierRun, lastOutcome } from './earlier-run.ts';
 import type { FileRun, Halt } from './file-run.ts';
 import { firstCheckpoint } from './first-checkpoint.ts';
+import { checkJobVersion } from './job-version.ts';
 import { nextPhase, reportSums } from './next-phase.ts';
 import { nextWave } from './next-wave.ts';
 import { runObjects } from './run-objects.ts';
@@ -37,6 +38,7 @@ export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, s
       const checkpoint = key
         ? await objects.get<Checkpoint>(key)
         : await firstCheckpoint(job, run, objects, splitBytes);
+      checkJobVersion(job, checkpoint.jobVersion);
       // Only now is it sure that the machine went on from the task that was done with these.
       await objects.delete(checkpoint.spent.splice(0));
       // The list can be long, and most waves of a large job have no use for it.

@@ -5,6 +5,7 @@ import { startTally } from '../run/batch-tally.ts';
 import type { Run } from '../run/state.ts';
 import { runsAsItReads } from './batch-size.ts';
 import { type Checkpoint, newCheckpoint } from './checkpoint.ts';
+import { jobVersion } from './job-version.ts';
 import { openFileSystem } from './read/file-system.ts';
 import { listFiles } from './read/list-files.ts';
 import type { RunObjects } from './run-objects.ts';
@@ -24,6 +25,7 @@ export async function firstCheckpoint(
   await noteVersions(splits);
   const work = { kind: 'read', runs: runsAsItReads(job, run.limit), limit: Infinity, tries: 0 } as const;
   const checkpoint = newCheckpoint({
+    jobVersion: jobVersion(job),
     splits: await objects.addSplits(splits),
     sourceBytes: totalBytes(files),
     unread: splits.map((_, number) => ({ ...work, first: number, last: number })),

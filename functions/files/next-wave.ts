@@ -23,6 +23,7 @@ export async function nextWave(context: FileRun): Promise<number[]> {
       objects.putTask(batch, {
         ...(await taskOf(context, work, planPart)),
         pins: run.pins,
+        jobVersion: checkpoint.jobVersion,
         listing: checkpoint.splits,
       }),
     { concurrency: WRITES_AT_ONCE },

@@ -20,9 +20,9 @@ export async function settleTask(
 ): Promise<Settlement> {
   const { checkpoint } = context;
   if (work.kind === 'read' && (!result || result.gaveUp)) return readAgain(context, work, result, error);
-  if (work.kind === 'read' && !work.before && result) {
+  if (work.kind === 'read' && !work.before && result?.reading) {
     checkpoint.held.set(work.first, result);
-    checkpoint.settled += work.runs ? (result.reading?.rows ?? 0) : 0;
+    checkpoint.settled += work.runs ? result.reading.rows : 0;
     return { again: [] };
   }
   if (result?.error) throw namedError(result.error.name, result.error.message);

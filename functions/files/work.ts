@@ -77,7 +77,11 @@ export interface PartTask {
 }
 
 /** `listing` names the splits that it is planned from. Two Partitions at once may each have listed other files. */
-export type FileTask = (ReadTask | StepsTask | IdsTask | PartTask) & { pins: Pins; listing: string };
+export type FileTask = (ReadTask | StepsTask | IdsTask | PartTask) & {
+  pins: Pins;
+  listing: string;
+  jobVersion: string;
+};
 
 /** What some rows add to the run. Its places count their lines from the start of the split. */
 export interface Gain {

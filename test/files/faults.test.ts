@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { StoreError } from '../../functions/errors.ts';
+import { executeFileTask } from '../../functions/executor/execute-file-task.ts';
 import { jsonLines, parseJsonLines } from '../support/articles.ts';
 import { createFileJob, numbered } from '../support/file-job.ts';
 
@@ -185,6 +186,22 @@ describe('the earlier output stays whole', () => {
     const { halt, waves } = await job.run(trouble);
     expect(halt.message).toMatch(message);
     expect(waves).toBeLessThanOrEqual(5);
+    expectEveryRowOnce(job, earlier);
+  });
+
+  it.each([
+    ['read', { steps: [{ use: 'filter', mentions: 'row 1' }] }],
+    ['steps', { aggregate: { ids: 'count' } }],
+    ['write', { dest: { ...settings.dest, partitions: 1 } }],
+  ])('when a deploy gives the executors of %s another job', async (phase, changes) => {
+    const job = createFileJob({ ...settings, dest: { ...settings.dest, partitions: 2 } }, files);
+    const earlier = await job.run();
+    const { job: deployed } = job.plan(changes);
+    const execute = async ({ kind, batch, run, work }) =>
+      kind === phase
+        ? void (await executeFileTask(deployed, { runId: 'run2', batch }, { work, remainingMs: () => 600_000 }))
+        : run();
+    await expect(job.run({ execute, limit: 9 })).rejects.toThrow('A deploy changed job "test" during this run');
     expectEveryRowOnce(job, earlier);
   });
 

@@ -1,4 +1,5 @@
 import { isUsageError } from '../../errors.ts';
+import { checkJobVersion } from '../job-version.ts';
 import type { FileTask, TaskAnswer } from '../work.ts';
 import { runStoredRows } from './run-rows.ts';
 import type { TaskContext } from './task-context.ts';
@@ -6,6 +7,7 @@ import type { TaskContext } from './task-context.ts';
 /** An executor's side of a file job. A refusal is part of the result, and any other error is thrown. */
 export async function doTask(context: TaskContext, task: FileTask, batch: number): Promise<TaskAnswer> {
   try {
+    checkJobVersion(context.job, task.jobVersion);
     if (task.kind === 'steps') return await runStoredRows(context, task);
     if (task.kind === 'read') return await (await import('./read-split.ts')).readSplit(context, task);
     if (task.kind === 'ids') return await (await import('./check-ids.ts')).checkIds(context, task);

@@ -1,5 +1,4 @@
 import { pMapIterable } from 'p-map';
-import { ConfigError } from '../../errors.ts';
 import type { Row } from '../../job/batch.ts';
 import { openStore } from '../../store/store.ts';
 import type { PartTask, TaskAnswer } from '../work.ts';
@@ -24,7 +23,7 @@ export async function fitPart(context: TaskContext, task: PartTask): Promise<Tas
 /** Stages one file of the output. Its rows and types are settled, so a repeat writes the same bytes. */
 export async function writePart(context: TaskContext, task: PartTask, batch: number): Promise<TaskAnswer> {
   const { job, objects } = context;
-  if (!job.dest) throw new ConfigError(`Job "${job.name}" lost its dest in a deploy during this run.`);
+  if (!job.dest) throw new Error(`Job "${job.name}" has no dest to write to.`);
   const folder = await openStore(job.dest.path, 'output');
   const staging = stagingFolder(objects.runId);
   const form = task.name === REJECTED ? ({ format: 'jsonl', compression: 'none' } as const) : job.dest;

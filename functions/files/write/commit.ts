@@ -1,5 +1,5 @@
 import pMap from 'p-map';
-import { ServiceError, StoreError } from '../../errors.ts';
+import { StoreError } from '../../errors.ts';
 import type { Store } from '../../store/store.ts';
 import { FLAG, lockFolder } from './folder-lock.ts';
 import { hasOwnName } from './occupants.ts';
@@ -25,7 +25,7 @@ export interface Commit {
  * from then on the folder itself says what is left to do, so that anyone can finish it.
  */
 export async function commit(folder: Store, wish: Commit): Promise<'done' | 'unfinished'> {
-  const { path, receipt, complete, check, shortOfTime } = wish;
+  const { path, receipt, complete, moved = [], check, shortOfTime } = wish;
   const staging = stagingFolder(receipt.runId);
   const lock = await lockFolder(folder, path, receipt.runId);
   for (const runId of lock.dead) await closeStaging(folder, runId);
@@ -36,7 +36,8 @@ export async function commit(folder: Store, wish: Commit): Promise<'done' | 'unf
   if (!names.includes(receiptName(receipt))) {
     try {
       check(names);
-      checkStaged(wish, staged);
+      const lost = filesOf(receipt).find((name) => !staged.has(name) && !moved.includes(name));
+      if (lost) throw new StoreError(`${lost} was removed from ${path} before the output was complete.`);
     } catch (refusal) {
       await lock.withdraw();
       throw refusal;
@@ -48,16 +49,6 @@ export async function commit(folder: Store, wish: Commit): Promise<'done' | 'unf
     await folder.put(staging + SUCCESS, '');
   }
   return moveIntoPlace(folder, receipt, shortOfTime);
-}
-
-/** The receipt follows from the job's `dest`, which a deploy may have changed since the files were written. */
-function checkStaged({ path, receipt, moved = [] }: Commit, staged: Set<string>): void {
-  const wanted = new Set(filesOf(receipt));
-  if ([...staged].some((name) => hasOwnName(name) && !wanted.has(name))) {
-    throw new ServiceError(`The job's dest was changed during this run, so it wrote nothing. Run the job again.`);
-  }
-  const lost = [...wanted].find((name) => !staged.has(name) && !moved.includes(name));
-  if (lost) throw new StoreError(`${lost} was removed from ${path} before the output was complete.`);
 }
 
 const receiptOf = async (folder: Store, runId: string) =>
