@@ -3,11 +3,14 @@
 import { readdirSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { abandonRuns } from '../../functions/machine/abandon.ts';
+import { logger } from '../../functions/machine/telemetry.ts';
 import { jsonLines, parseJsonLines } from '../support/articles.ts';
 import { readDefinition } from '../support/definition.ts';
 import { numbered } from '../support/file-job.ts';
 import { openMachine } from '../support/machine.ts';
 import { createProject } from '../support/project.ts';
+
+logger.setLogLevel('SILENT');
 
 const moments = parseJsonLines(readFileSync(`${import.meta.dirname}/b376ae0-file-run.jsonl`, 'utf8'));
 const released = readDefinition('test/upgrade/b376ae0/enrich.asl.json');
