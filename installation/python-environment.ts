@@ -28,8 +28,8 @@ export interface PythonEnvironment {
 }
 
 /**
- * A virtual environment with these pinned requirements, installed on first use. It lives in the user's cache under the
- * requirements' hash, so every checkout shares it and a changed pin gets a new one.
+ * A virtual environment with these pinned requirements and nothing else, installed on first use. It lives in the user's
+ * cache under the requirements' hash, so every checkout shares it and a changed pin gets a new one.
  */
 export function pythonEnvironment(requirements: string): PythonEnvironment {
   const hash = createHash('sha256').update(PYTHON).update(readFileSync(requirements)).digest('hex');
@@ -42,7 +42,7 @@ export function pythonEnvironment(requirements: string): PythonEnvironment {
     // A virtual environment holds its own path, so it cannot be made elsewhere and renamed when it is whole.
     rmSync(folder, { recursive: true, force: true });
     run(PYTHON, '-m', 'venv', folder);
-    run(join(bin, 'pip'), 'install', '--quiet', '--no-compile', '--requirement', requirements);
+    run(join(bin, 'pip'), 'install', '--quiet', '--no-compile', '--no-deps', '--requirement', requirements);
     writeFileSync(stamp, '');
   }
   return {

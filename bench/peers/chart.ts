@@ -4,10 +4,10 @@ const WIDTH = 820;
 const TOP = 76;
 const ROW = 30;
 const LABELS = 300;
-const LONGEST_BAR = 410;
+const LONGEST_BAR = 390;
 
 /** A bar for each contender, fastest first: solid with start-up, and pale without. */
-export function chart(standings: Standing[], caption: string): string {
+export function chart(standings: Standing[], title: string, caption: string): string {
   const scale = LONGEST_BAR / Math.max(...standings.map(({ rate, warmRate }) => Math.max(rate, warmRate ?? 0)));
   const rows = standings
     .toSorted((a, b) => b.rate - a.rate)
@@ -26,9 +26,9 @@ export function chart(standings: Standing[], caption: string): string {
     });
   const height = TOP + rows.length * ROW + 10;
   return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${height}" width="${WIDTH}" font-family="sans-serif" font-size="13" fill="#1f2328">
-<title>Articles per second, pressrun beside its peers</title>
+<title>${title}, pressrun beside its peers</title>
 <rect width="100%" height="100%" fill="#fff"/>
-<text x="16" y="30" font-size="16" font-weight="bold">Articles per second with start-up <tspan fill="#6e7781" font-weight="normal">(and without)</tspan></text>
+<text x="16" y="30" font-size="16" font-weight="bold">${title} with start-up <tspan fill="#6e7781" font-weight="normal">(and without)</tspan></text>
 <text x="16" y="52" fill="#6e7781">${caption.replaceAll('&', '&amp;').replaceAll('<', '&lt;')}</text>
 ${rows.join('\n')}
 </svg>

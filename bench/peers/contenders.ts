@@ -8,6 +8,8 @@ import { loadPending, verifyCommitted } from './news-table.ts';
 import { pythonFile, type Workbench } from './workbench.ts';
 
 type PeerPrecision = 'int8' | 'bf16' | 'fp32';
+/** What a peer encodes with. The precisions are those of sentence-transformers. */
+type PeerEncoder = 'openvino' | 'int8-graph' | 'bf16' | 'fp32';
 type Cost = { seconds: number; treeMb: number };
 type Server = Awaited<ReturnType<typeof startServer>>;
 
@@ -43,22 +45,23 @@ export function contenders(bench: Workbench): Contender[] {
     return { name, label: 'pressrun', precision, ours: true, run: (articles) => fromPendingToCommitted(articles, job) };
   }
 
-  function peer(name: string, label: string, script: string, precision: PeerPrecision): Contender {
+  function peer(name: string, label: string, script: string, encoder: PeerEncoder): Contender {
     const run: Contender['run'] = (articles, servers) =>
       fromPendingToCommitted(articles, (timeoutMs) =>
         measure(bench.python, [pythonFile(script), ...servers.map(({ url }) => url)], {
           cwd,
-          env: { ...env, BENCH_PRECISION: precision },
+          env: { ...env, BENCH_ENCODER: encoder },
           timeoutMs,
           servers: servers.map(({ pid }) => pid),
         }),
       );
+    const precision = encoder === 'bf16' || encoder === 'fp32' ? encoder : 'int8';
     return { name, label, precision, ours: false, run };
   }
 
   function startModelServer(model: string): Promise<Server> {
     const args = (port: number) => [pythonFile('model_server.py'), model, String(port)];
-    return startServer(bench.python, args, { ready: '/health', cwd, env: { ...env, BENCH_PRECISION: fastest } });
+    return startServer(bench.python, args, { ready: '/health', cwd, env: { ...env, BENCH_ENCODER: fastest } });
   }
 
   return [
@@ -70,7 +73,8 @@ export function contenders(bench: Workbench): Contender[] {
       ours: true,
       run: async (articles) => ({ ...(await bareEncoder(articles)), cosine: null }),
     },
-    peer('loop-int8', "Python loop on pressrun's graph", 'loop.py', 'int8'),
+    peer('loop-int8', "Python loop on pressrun's graph", 'loop.py', 'int8-graph'),
+    peer('openvino', 'OpenVINO loop', 'loop.py', 'openvino'),
     peer('loop', 'sentence-transformers loop', 'loop.py', fastest),
     peer('spark-pandas', 'PySpark, pandas UDF', 'spark_pandas.py', fastest),
     peer('ray-data', 'Ray Data', 'ray_data.py', fastest),

@@ -3,21 +3,17 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { formatNumber } from '../../cli/output.ts';
 import { packagePath } from '../../installation/paths.ts';
 import { chart } from './chart.ts';
+import type { Corpus } from './corpora.ts';
 import type { Results, Standing } from './results.ts';
 
 const PAGE = packagePath('docs/peers.md');
-const CHART = packagePath('docs/images/peers.svg');
-const RESULTS = packagePath('bench/peers/results.json');
-const MARKED = /(?<=<!-- results -->\n).*(?=<!-- end of results -->)/s;
 
 const ourRate = (standings: Standing[]) => standings.find(({ name }) => name === 'pressrun')?.rate;
 
-function caption({ articles, cores, processor }: Results): string {
-  return `${formatNumber(articles)} articles on ${cores} cores of ${processor}.`;
-}
+const titleOf = ({ name }: Corpus) => name.charAt(0).toUpperCase() + name.slice(1);
 
 /** The standings in Markdown. */
-export function table(standings: Standing[]): string {
+export function table(corpus: Corpus, standings: Standing[]): string {
   const ours = ourRate(standings);
   const rows = standings.map((standing) => [
     standing.label,
@@ -31,20 +27,27 @@ export function table(standings: Standing[]): string {
     standing.cosine?.toFixed(4) ?? '–',
   ]);
   return [
-    "| Contender | Precision | Articles/s | pressrun's speed over it | Runs: range | Articles/s without start-up | Start-up | Peak memory | Cosine to fp32 |",
+    `| Contender | Precision | ${titleOf(corpus)}/s | pressrun's speed over it | Runs: range | Without start-up | Start-up | Peak memory | Cosine to fp32 |`,
     '|---|---|--:|--:|--:|--:|--:|--:|--:|',
     ...rows.map((cells) => `| ${cells.join(' | ')} |`),
   ].join('\n');
 }
 
-/** Rewrites the results file, the chart, and the table in the docs. */
-export function publish(results: Results, standings: Standing[]): void {
-  writeFileSync(RESULTS, `${JSON.stringify(results, null, 2)}\n`);
-  writeFileSync(CHART, chart(standings, caption(results)));
-  const section = `![Articles per second](images/peers.svg)\n\n${caption(results)}\n\n${table(standings)}\n`;
-  const page = readFileSync(PAGE, 'utf8').replace(MARKED, () => section);
-  writeFileSync(PAGE, page);
+/** Rewrites a corpus's results file, its chart, and its table in the docs. */
+export function publish(corpus: Corpus, results: Results, standings: Standing[]): void {
+  const { name } = corpus;
+  const title = `${titleOf(corpus)} per second`;
+  const caption = `${formatNumber(results.articles)} ${name} on ${results.cores} cores of ${results.processor}.`;
+  const image = `images/peers-${name}.svg`;
+  const marked = new RegExp(`(?<=<!-- ${name} -->\n).*(?=<!-- end of ${name} -->)`, 's');
+  const section = `![${title}](${image})\n\n${caption}\n\n${table(corpus, standings)}\n`;
+  const files = {
+    [packagePath('bench/peers/results', `${name}.json`)]: `${JSON.stringify(results, null, 2)}\n`,
+    [packagePath('docs', image)]: chart(standings, title, caption),
+    [PAGE]: readFileSync(PAGE, 'utf8').replace(marked, () => section),
+  };
+  for (const [path, content] of Object.entries(files)) writeFileSync(path, content);
   // They are committed, so they must pass the lint.
   const biome = packagePath('node_modules/.bin/biome');
-  execFileSync(biome, ['format', '--write', PAGE, CHART, RESULTS], { cwd: packagePath(), stdio: 'pipe' });
+  execFileSync(biome, ['format', '--write', ...Object.keys(files)], { cwd: packagePath(), stdio: 'pipe' });
 }

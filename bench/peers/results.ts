@@ -13,7 +13,7 @@ export interface Turn {
   cosine: number | null;
 }
 
-/** What `results.json` holds. */
+/** What a file in `results` holds. */
 export interface Results {
   processor: string;
   cores: number;

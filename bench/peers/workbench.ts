@@ -20,7 +20,7 @@ export const pythonFile = (name: string) => join(import.meta.dirname, 'python', 
 export type Workbench = Awaited<ReturnType<typeof openWorkbench>>;
 
 /** Makes, off the clock, all that the contenders share: Python, the model in each form, and the database. */
-export async function openWorkbench(dataFolder: string, corpus: CorpusArticle[]) {
+export async function openWorkbench(dataFolder: string, corpus: CorpusArticle[], textsPerThread: number) {
   const python = pythonEnvironment(pythonFile('requirements.txt'));
   const cores = availableParallelism();
   // The name is short because Ray keeps Unix sockets under it.
@@ -36,17 +36,20 @@ export async function openWorkbench(dataFolder: string, corpus: CorpusArticle[])
     PYTHONPATH: pythonFile(''),
     BENCH_CORES: String(cores),
     BENCH_FOLDER: folder,
+    BENCH_TEXTS_PER_THREAD: String(textsPerThread),
     BENCH_INT8_ENCODER: compileEncoder({ precision: 'int8' }),
   };
 
   const stride = Math.ceil(corpus.length / SAMPLE_SIZE);
   const sample = corpus.filter((_, position) => position % stride === 0);
   writeFileSync(join(folder, 'sample.json'), JSON.stringify(sample.map(({ title, content }) => `${title} ${content}`)));
-  const printed = execFileSync(python.program('python'), [pythonFile('prepare.py'), dataFolder], {
-    env: { ...env, BENCH_PRECISION: 'fp32' },
-    stdio: 'pipe',
-  });
-  const { vectors, hasBf16 } = preparedSchema.parse(JSON.parse(printed.toString()));
+  const runScript = (name: string) =>
+    execFileSync(python.program('python'), [pythonFile(name), dataFolder], {
+      env: { ...env, BENCH_ENCODER: 'fp32' },
+      stdio: 'pipe',
+    });
+  const { vectors, hasBf16 } = preparedSchema.parse(JSON.parse(runScript('prepare.py').toString()));
+  runScript('quantize.py');
 
   // With Postgres's own settings, so that a commit is durable.
   const postgres = await startPgvector(python, []);

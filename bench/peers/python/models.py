@@ -8,9 +8,9 @@ import numpy as np
 
 CORES = int(os.environ["BENCH_CORES"])
 FOLDER = Path(os.environ["BENCH_FOLDER"])
-PRECISION = os.environ["BENCH_PRECISION"]
-
-TEXTS_PER_THREAD = 8
+TEXTS_PER_THREAD = int(os.environ["BENCH_TEXTS_PER_THREAD"])
+# "openvino", "int8-graph", or the precision to run sentence-transformers in.
+ENCODER = os.environ["BENCH_ENCODER"]
 
 
 def sentence_transformer(threads):
@@ -19,7 +19,7 @@ def sentence_transformer(threads):
     from sentence_transformers import SentenceTransformer
 
     torch.set_num_threads(threads)
-    dtype = {"fp32": torch.float32, "bf16": torch.bfloat16}[PRECISION]
+    dtype = {"fp32": torch.float32, "bf16": torch.bfloat16}[ENCODER]
     model = SentenceTransformer(str(FOLDER / "model"), device="cpu", model_kwargs={"dtype": dtype})
 
     def encode(texts):
@@ -33,11 +33,15 @@ def sentence_transformer(threads):
 @cache
 def load_encoder(threads):
     """A function from texts to unit vectors, loaded once in each process."""
-    if PRECISION != "int8":
-        return sentence_transformer(threads)
-    from int8_graph import int8_graph
+    if ENCODER == "openvino":
+        from openvino_int8 import openvino_int8
 
-    return int8_graph(Path(os.environ["BENCH_INT8_ENCODER"]), threads)
+        return openvino_int8(FOLDER, threads, TEXTS_PER_THREAD)
+    if ENCODER == "int8-graph":
+        from int8_graph import int8_graph
+
+        return int8_graph(Path(os.environ["BENCH_INT8_ENCODER"]), threads)
+    return sentence_transformer(threads)
 
 
 @cache

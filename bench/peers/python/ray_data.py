@@ -5,10 +5,10 @@ import os
 
 from articles import read_pending, update_in_bulk
 
-from models import CORES, FOLDER, enrich, load_encoder
+from models import CORES, FOLDER, TEXTS_PER_THREAD, enrich, load_encoder
 
 # Small blocks keep one actor from idling for long while another finishes.
-BLOCK_ROWS = 32
+BLOCK_ROWS = 4 * TEXTS_PER_THREAD
 
 # Even with usage statistics off, Ray asks three cloud metadata addresses where it is, unless its home has this file.
 (FOLDER / "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
