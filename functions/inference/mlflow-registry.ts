@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { ConfigError } from '../errors.ts';
 import { type MlflowClient, mlflowClient } from './mlflow-client.ts';
 import { withMlflowSecret } from './mlflow-secret.ts';
-import { isModelFile, onlyModel, readModelFile } from './model-files.ts';
+import { isModelFile, onlyModel, readStoredModel } from './model-files.ts';
 import { parseRegisteredName, type RegisteredName } from './model-name.ts';
 
 const PROXY = '/api/2.0/mlflow-artifacts/artifacts';
@@ -65,8 +65,8 @@ function readArtifact(mlflow: MlflowClient, uri: string): Promise<Buffer> {
   }
   const [server, proxied] = uri.split(`${PROXY}/`);
   if (server?.startsWith('http') && proxied !== undefined) return readProxied(mlflow, server, proxied);
-  if (uri.startsWith('file:')) return readModelFile(fileURLToPath(uri));
-  if (uri.startsWith('s3://') || !/^\w{2,}:/.test(uri)) return readModelFile(uri);
+  if (uri.startsWith('file:')) return readStoredModel(fileURLToPath(uri));
+  if (uri.startsWith('s3://') || !/^\w{2,}:/.test(uri)) return readStoredModel(uri);
   throw new ConfigError(`The model's files are at ${uri}. Keep them in S3, on disk or behind MLflow's artifact proxy.`);
 }
 

@@ -30,7 +30,7 @@ function whyNoModel(files: string[], folder: string): string {
 }
 
 /** The bytes of a model file, or of the one model in a folder, on disk or in S3. */
-export async function readModelFile(location: string): Promise<Buffer> {
+export async function readStoredModel(location: string): Promise<Buffer> {
   const file = location.startsWith('s3://') ? await readObject(location) : await readLocalFile(location);
   if (file) return file;
   const folder = await openStore(location);

@@ -4,7 +4,7 @@ import type { Pins } from '../job/pins.ts';
 import type { Store } from '../store/store.ts';
 import { runFolder } from '../store/work-objects.ts';
 import { readRegisteredModel } from './mlflow-registry.ts';
-import { readModelFile } from './model-files.ts';
+import { readStoredModel } from './model-files.ts';
 import { kindOfContent } from './model-kinds.ts';
 import { isRemoteModel, whyUnusable } from './model-name.ts';
 
@@ -15,7 +15,7 @@ export async function fetchModel(name: string, locate: Locate): Promise<Buffer> 
   const reason = whyUnusable(name);
   if (reason !== undefined) throw new ConfigError(reason);
   if (name.startsWith('models:/')) return readRegisteredModel(name);
-  return readModelFile(isRemoteModel(name) ? name : locate(name));
+  return readStoredModel(isRemoteModel(name) ? name : locate(name));
 }
 
 /** Names a model by its content alone, so that moving or renaming it makes no value stale. */
