@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { type BuildOptions, build } from 'esbuild';
 import { requireBanner } from '../project/require-banner.ts';
 import { notices } from './notices.ts';
+import { unusedModules } from './unused-modules.ts';
 
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
@@ -35,15 +36,19 @@ const shared = {
   // A dynamic import becomes a file of its own, which a process that does not need it never reads.
   splitting: true,
   chunkNames: 'chunks/[name]-[hash]',
-  // The control and admin functions are held under 5 MB. Functions and classes keep their names for stack traces.
-  minify: true,
+  // Names stay as they are, for stack traces.
+  minifyWhitespace: true,
+  minifySyntax: true,
   charset: 'utf8',
   lineLimit: 200,
-  keepNames: true,
   logLevel: 'error',
   metafile: true,
   banner: requireBanner,
+  plugins: [unusedModules],
 } satisfies BuildOptions;
+
+/** This holds the control and admin functions under 5 MB. It slows down code that makes closures, to set their names. */
+const smaller = { minifyIdentifiers: true, keepNames: true } satisfies BuildOptions;
 
 function filesUnder(path: string): string[] {
   if (!statSync(path).isDirectory()) return [path];
@@ -66,6 +71,7 @@ if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== current) {
     ...FUNCTIONS.map((name) =>
       build({
         ...shared,
+        ...(name === 'execute' ? {} : smaller),
         entryPoints: { index: `functions/handlers/${name}.ts` },
         outdir: join(dist, 'functions', name),
         outExtension: { '.js': '.mjs' },
