@@ -1,7 +1,6 @@
 import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { openAdmin } from '../../functions/admin/admin.ts';
 import { openHistory } from '../../functions/history/history.ts';
 import type { Manifest } from '../../functions/job/manifest.ts';
 import { readInput } from '../../functions/machine/run.ts';
@@ -59,6 +58,7 @@ export function localRuntime({ config: configPath, env = process.env, readOnly =
     async admin(name, request) {
       const resources = await resourcesFor(manifest());
       await startDatabase();
+      const { openAdmin } = await import('../../functions/admin/admin.ts');
       return openAdmin(resources)(name, request);
     },
 
@@ -71,6 +71,8 @@ export function localRuntime({ config: configPath, env = process.env, readOnly =
       };
       try {
         pools.control.warm(1);
+        // A table may have nothing to do, but files are always read.
+        if (jobs[0]?.kind === 'files') pools.executors.warm(1);
         const resources = await resourcesFor(withCompiledEncoder({ ...manifest(), jobs: [...new Set(jobs)] }, config));
         const hasTable = jobs.some(({ kind }) => kind === 'table');
         if (hasTable) await startDatabase();

@@ -1,9 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { History } from '../../functions/history/history.ts';
 import { abandonRuns } from '../../functions/machine/abandon.ts';
-import { withDatabase } from '../../functions/postgres/connection.ts';
-import { closeRun, openRuns } from '../../functions/postgres/ledger/runs.ts';
-import { inspectLedger } from '../../functions/postgres/ledger/schema.ts';
 import type { Resources } from '../../functions/run/invocation.ts';
 import { hasEnded, thisProcess } from './processes.ts';
 
@@ -19,7 +16,13 @@ function hasDied(execution: string): boolean {
 }
 
 /** Frees the rows of runs that died on this computer, so that the next need not wait for their claims to expire. */
-export function releaseDeadRuns(env: NodeJS.ProcessEnv): Promise<void> {
+export async function releaseDeadRuns(env: NodeJS.ProcessEnv): Promise<void> {
+  // Postgres's client is slow to load, and a file job has no use for it.
+  const [{ withDatabase }, { closeRun, openRuns }, { inspectLedger }] = await Promise.all([
+    import('../../functions/postgres/connection.ts'),
+    import('../../functions/postgres/ledger/runs.ts'),
+    import('../../functions/postgres/ledger/schema.ts'),
+  ]);
   return withDatabase(env, async (db) => {
     const { version, readOnly } = await inspectLedger(db);
     if (version === 0 || readOnly) return;
