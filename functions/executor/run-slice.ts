@@ -39,26 +39,31 @@ export function sliceRunner(steps: OpenStep[], shared: Omit<BatchContext, 'markI
       context.signal.throwIfAborted();
       noted = [];
       const output = await runNarrowing(step, items);
-      for (const problem of incompleteRows(step, items, output, noted)) {
-        const known = incomplete.get(problem.origin);
-        if (!known || GRAVITY[problem.kind] > GRAVITY[known.kind]) incomplete.set(problem.origin, problem);
-      }
+      keepGravest(incomplete, incompleteRows(step, items, output, noted));
       items = output;
     }
     return { items, incomplete: [...incomplete.values()] };
   };
 }
 
+function keepGravest(known: Map<number, IncompleteRow>, problems: IncompleteRow[]): void {
+  for (const problem of problems) {
+    const other = known.get(problem.origin);
+    if (!other || GRAVITY[problem.kind] > GRAVITY[other.kind]) known.set(problem.origin, problem);
+  }
+}
+
 /** What one step means for the input rows: a row in several parts is skipped only if all of them are. */
 function incompleteRows(step: OpenStep, input: Item[], output: Item[], noted: IncompleteRow[]): IncompleteRow[] {
-  const [before, after] = [countByOrigin(input), countByOrigin(output)];
+  const after = countByOrigin(output);
   const skips = countByOrigin(noted.filter(({ kind }) => kind === 'skipped'));
+  const before = countByOrigin(skips.size > 0 ? input : []);
   const standing = noted.filter(
     ({ kind, origin }) => kind !== 'skipped' || !after.has(origin) || skips.get(origin) === before.get(origin),
   );
   const reason = `dropped by step ${step.name}`;
-  const dropped = [...before.keys()].filter((origin) => !after.has(origin));
-  return standing.concat(dropped.map((origin) => ({ origin, kind: 'skipped', reason })));
+  for (const { origin } of input) if (!after.has(origin)) standing.push({ origin, kind: 'skipped', reason });
+  return standing;
 }
 
 function countByOrigin(entries: { origin: number }[]): Map<number, number> {

@@ -6,6 +6,9 @@ import { peek } from './peek.ts';
 
 /** How much of a file is looked at before its encoding is guessed. */
 const HEAD_BYTES = 64 * 1024;
+/** How much is decoded at once. V8 maps fresh memory for each string over 128 KB, which takes longer than parsing it. */
+const PIECE_BYTES = 62 * 1024;
+const LINE_END = 0x0a;
 
 /** The encodings in which a line can be decoded without those before it, and a byte 0x0a is always a line's end. */
 const BY_LINES = /^(?:utf-?8|(?:windows|cp)-?(?:125\d|874)|iso-?8859-?\d+|latin-?\d|koi8-?[ru]|(?:us-)?ascii)$/i;
@@ -16,13 +19,16 @@ export interface Lead {
   earlier?(): AsyncIterable<Buffer>;
 }
 
-/** A file's text, with no byte-order mark and every line end as `\n`. See `undecodable` for what is not text. */
+/**
+ * A file's text, some pieces at a time, with no byte-order mark and every line end as `\n`. See `undecodable` for what
+ * is not text.
+ */
 export async function* decode(
   file: SourceFile,
   bytes: AsyncIterable<Buffer>,
   options: ReadOptions,
   lead?: Lead,
-): AsyncIterable<string> {
+): AsyncIterable<string[]> {
   const { head, all } = await peek(bytes, HEAD_BYTES);
   const start = (lead?.head ?? Buffer.concat(head)).subarray(0, HEAD_BYTES);
   const encoding = encodingOf(start, options);
@@ -30,14 +36,15 @@ export async function* decode(
   const chunks = encoding && !onlyUtf8 ? decodeAs(file, all, encoding) : decodeByGuess(all, start, onlyUtf8, lead);
   let atStart = !lead?.earlier;
   let afterReturn = false;
-  for await (const chunk of chunks) {
-    if (chunk === '') continue;
-    const skip = (atStart && chunk[0] === '\ufeff') || (afterReturn && chunk[0] === '\n');
-    const text = skip ? chunk.slice(1) : chunk;
+  function tidy(piece: string): string {
+    if (piece === '') return piece;
+    const skip = (atStart && piece[0] === '\ufeff') || (afterReturn && piece[0] === '\n');
+    const text = skip ? piece.slice(1) : piece;
     atStart = false;
-    afterReturn = chunk.endsWith('\r');
-    yield text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text;
+    afterReturn = piece.endsWith('\r');
+    return text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text;
   }
+  for await (const pieces of chunks) yield pieces.map(tidy);
 }
 
 function encodingOf(head: Buffer, options: ReadOptions): string | undefined {
@@ -62,7 +69,7 @@ export function undecodable(line: number, raw: string): BadRecord | undefined {
   return { line, problem, raw: raw.toWellFormed() };
 }
 
-async function* decodeAs(file: SourceFile, bytes: AsyncIterable<Buffer>, encoding: string): AsyncIterable<string> {
+async function* decodeAs(file: SourceFile, bytes: AsyncIterable<Buffer>, encoding: string): AsyncIterable<string[]> {
   const { default: iconv } = await import('iconv-lite');
   if (!iconv.encodingExists(encoding)) {
     throw refusal(file, undefined, `there is no encoding "${encoding}". Try a name such as windows-1251 or shift_jis`);
@@ -70,8 +77,8 @@ async function* decodeAs(file: SourceFile, bytes: AsyncIterable<Buffer>, encodin
   // In Unicode's own encodings, U+FFFD is a character that the file may really hold.
   const mark = /^u(?:tf|cs)/i.test(encoding) ? (text: string) => text : markUndecodable;
   const decoder = iconv.getDecoder(encoding);
-  for await (const chunk of bytes) yield mark(decoder.write(chunk));
-  yield mark(decoder.end() ?? '');
+  for await (const chunk of bytes) yield [mark(decoder.write(chunk))];
+  yield [mark(decoder.end() ?? '')];
 }
 
 async function* decodeByGuess(
@@ -79,26 +86,36 @@ async function* decodeByGuess(
   head: Buffer,
   onlyUtf8: boolean,
   lead?: Lead,
-): AsyncIterable<string> {
+): AsyncIterable<string[]> {
   const earlier = lead?.earlier;
   const decodeLines = guessingDecoder(head, onlyUtf8, earlier && (() => wholeLines(earlier())));
-  for await (const lines of wholeLines(bytes)) yield await decodeLines(lines);
+  for await (const pieces of wholeLines(bytes)) yield await decodeLines(pieces);
 }
 
-async function* wholeLines(bytes: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+/** Each chunk as pieces that end with a line. Only the piece that began in the chunk before is copied. */
+async function* wholeLines(bytes: AsyncIterable<Buffer>): AsyncIterable<Buffer[]> {
   let rest: Buffer = Buffer.alloc(0);
-  for await (const chunk of bytes) {
-    const pending = Buffer.concat([rest, chunk]);
-    const end = safeEnd(pending);
-    rest = pending.subarray(end);
-    yield pending.subarray(0, end);
+  function cut(chunk: Buffer): Buffer[] {
+    const pieces: Buffer[] = [];
+    for (let at = 0; at < chunk.length; ) {
+      const ahead = chunk.subarray(at, at + PIECE_BYTES);
+      const lineEnd = rest.length > 0 ? chunk.indexOf(LINE_END, at) - at : ahead.lastIndexOf(LINE_END);
+      const taken = chunk.subarray(at, lineEnd < 0 ? undefined : at + lineEnd + 1);
+      const pending = rest.length > 0 ? Buffer.concat([rest, taken]) : taken;
+      const end = safeEnd(pending);
+      if (end > 0) pieces.push(pending.subarray(0, end));
+      rest = pending.subarray(end);
+      at += taken.length;
+    }
+    return pieces;
   }
-  yield rest;
+  for await (const chunk of bytes) yield cut(chunk);
+  yield [rest];
 }
 
 /** Where to cut: after the last whole line, or, as minified JSON is one endless line, before the last character. */
 function safeEnd(bytes: Buffer): number {
-  const lineEnd = bytes.lastIndexOf('\n') + 1;
+  const lineEnd = bytes.lastIndexOf(LINE_END) + 1;
   if (bytes.length - lineEnd < MEGABYTE) return lineEnd;
   const tail = bytes.subarray(-4);
   return (

@@ -50,9 +50,9 @@ export interface StoredInput {
   span?: FileSpan;
 }
 
-/** A file's decoded `text`, whose start is `sample`. A layout is found from the sample alone. */
+/** A file's decoded `text`, some pieces at a time, whose start is `sample`. A layout is found from the sample alone. */
 export interface TextInput extends StoredInput {
-  text: AsyncIterable<string>;
+  text: AsyncIterable<string[]>;
   sample: string;
   /** Set if `text` is not all of the file: whether some comes before it, and the span to report to if some follows. */
   cut?: { continues: boolean; unended?: FileSpan };

@@ -26,8 +26,8 @@ export function wideEncoding(head: Buffer): string | undefined {
 export function guessingDecoder(
   head: Buffer,
   knownToBeUtf8: boolean,
-  earlier?: () => AsyncIterable<Buffer>,
-): (lines: Buffer) => Promise<string> {
+  earlier?: () => AsyncIterable<Buffer[]>,
+): (pieces: Buffer[]) => Promise<string[]> {
   let sawUtf8 = knownToBeUtf8;
   let unseen = earlier;
   let counts: { words: number; odd: number } | undefined;
@@ -69,16 +69,20 @@ export function guessingDecoder(
     });
   }
 
-  return async (lines) => {
-    const text = asUtf8(lines);
-    if (text !== undefined) return text;
+  async function guess(lines: Buffer): Promise<string> {
     const before = unseen;
     unseen = undefined;
-    for await (const some of before && !sawUtf8 ? before() : []) {
-      if (asUtf8(some) === undefined) await lineByLine(some);
+    for await (const pieces of before && !sawUtf8 ? before() : []) {
+      for (const some of pieces) if (asUtf8(some) === undefined) await lineByLine(some);
       if (sawUtf8) break;
     }
     return lineByLine(lines);
+  }
+
+  return async (pieces) => {
+    const texts: string[] = [];
+    for (const lines of pieces) texts.push(asUtf8(lines) ?? (await guess(lines)));
+    return texts;
   };
 }
 

@@ -58,6 +58,20 @@ async function* readRows({ file, system, options, declare, span }: StoredInput):
   declare?.({ columns: declared, rows: Number(metadata.num_rows) });
 
   let line = 0;
+  /** Up to `most` of the rows that the cursors hold. */
+  function takeRecords(most: number): FileRecord[] {
+    const records: FileRecord[] = [];
+    for (let bytes = 0; records.length < most && bytes < BYTES_AT_ONCE; bytes += inHand.bytes) {
+      inHand.bytes = 0;
+      inHand.problem = undefined;
+      const row = readRow();
+      line += 1;
+      if (inHand.bytes > MAX_RECORD_BYTES) throw tooLarge(file, line);
+      records.push(inHand.problem ? { line, problem: inHand.problem, raw: rowJson(row) } : { line, row });
+    }
+    return records;
+  }
+
   for (const group of groupsIn(metadata, file.size, span)) {
     const windows = columnWindows(readBytes, chunksOf(group));
     for (const [index, { path, cursor }] of columns.entries()) {
@@ -65,18 +79,12 @@ async function* readRows({ file, system, options, declare, span }: StoredInput):
       if (!column) throw new Error('a row group lacks a column');
       cursor.begin(readPages(column.window, column.chunk, path, unpacks));
     }
-    let [records, bytes]: [FileRecord[], number] = [[], 0];
-    for (let left = Number(group.num_rows), ready = 0; left > 0; left--, ready--) {
+    for (let left = Number(group.num_rows), ready = 0; left > 0; ) {
       if (ready === 0) ready = await fill(columns.map(({ cursor }) => cursor));
-      Object.assign(inHand, { bytes: 0, problem: undefined });
-      const row = readRow();
-      line += 1;
-      if (inHand.bytes > MAX_RECORD_BYTES) throw tooLarge(file, line);
-      records.push(inHand.problem ? { line, problem: inHand.problem, raw: rowJson(row) } : { line, row });
-      bytes += inHand.bytes;
-      if (records.length < ROWS_AT_ONCE && bytes < BYTES_AT_ONCE && left > 1) continue;
+      const records = takeRecords(Math.min(left, ready, ROWS_AT_ONCE));
+      left -= records.length;
+      ready -= records.length;
       yield records;
-      [records, bytes] = [[], 0];
     }
   }
   if (span) span.lines = line;

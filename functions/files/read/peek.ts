@@ -2,6 +2,7 @@
 export async function peek<Chunk extends { length: number }>(
   chunks: AsyncIterable<Chunk>,
   length: number,
+  lengthOf = (chunk: Chunk) => chunk.length,
 ): Promise<{ head: Chunk[]; all: AsyncIterable<Chunk> }> {
   const iterator = chunks[Symbol.asyncIterator]();
   const head: Chunk[] = [];
@@ -9,15 +10,17 @@ export async function peek<Chunk extends { length: number }>(
     const next = await iterator.next();
     if (next.done) break;
     head.push(next.value);
-    seen += next.value.length;
+    seen += lengthOf(next.value);
   }
-  async function* all() {
-    try {
-      yield* head;
-      yield* { [Symbol.asyncIterator]: () => iterator };
-    } finally {
-      await iterator.return?.();
-    }
+  return { head, all: resumed(head, iterator) };
+}
+
+// A generator function that is made anew gives its generators a new shape, and V8 then compiles their readers again.
+async function* resumed<Chunk>(head: Chunk[], iterator: AsyncIterator<Chunk>): AsyncIterable<Chunk> {
+  try {
+    yield* head;
+    yield* { [Symbol.asyncIterator]: () => iterator };
+  } finally {
+    await iterator.return?.();
   }
-  return { head, all: all() };
 }

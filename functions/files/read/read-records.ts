@@ -37,7 +37,7 @@ export async function* readByFile(
   request: Omit<StoredInput, 'system'>,
   given?: FileSystem,
 ): AsyncIterable<{ file: SourceFile; records: FileRecord[] }> {
-  const { file, options } = request;
+  const { file } = request;
   const input = { ...request, system: file.archive?.system ?? given ?? (await openFileSystem(file.location)) };
   const source = input.system.read(file.location)[Symbol.asyncIterator]();
   try {
@@ -50,18 +50,27 @@ export async function* readByFile(
     for (const member of members ?? []) yield* readByFile({ ...request, file: member, span: undefined });
     if (members) return;
 
-    const complete = rowCompleter(input);
+    const completeAll = recordCompleter(input);
     for await (const records of ranged
       ? (await ranged.load()).read(input)
       : readText(input, Buffer.concat(head), all)) {
-      for (const record of records) if ('row' in record) record.row = complete(record.row);
-      const bad = options.onBadRecord === 'fail' ? records.find((record) => 'problem' in record) : undefined;
-      if (bad) throw badRecordError(file, bad);
+      completeAll(records);
       if (records.length > 0) yield { file, records };
     }
   } finally {
     await source.return?.();
   }
+}
+
+/** Completes the rows of some records in place, and refuses a bad one that is not to be skipped. */
+function recordCompleter(input: StoredInput): (records: FileRecord[]) => void {
+  const complete = rowCompleter(input);
+  return (records) => {
+    for (const record of records) {
+      if ('row' in record) record.row = complete(record.row);
+      else if (input.options.onBadRecord === 'fail') throw badRecordError(input.file, record);
+    }
+  };
 }
 
 /** The error for a bad record that is not to be skipped. */
@@ -74,8 +83,8 @@ async function* readText(stored: StoredInput, head: Buffer, packed: AsyncIterabl
   await refuseRunaway(file, head, () => system.read(file.location), options);
   const bytes = await peek(unpack(file, head, packed, options), span ? SAMPLE_LENGTH : SIGNATURE_BYTES);
   refuseOtherBytes(file, Buffer.concat(bytes.head));
-  const text = await peek(decode(file, bytes.all, options), SAMPLE_LENGTH);
-  const input = { ...stored, text: text.all, sample: text.head.join('').slice(0, SAMPLE_LENGTH) };
+  const text = await peek(decode(file, bytes.all, options), SAMPLE_LENGTH, (pieces) => pieces.join('').length);
+  const input = { ...stored, text: text.all, sample: text.head.flat().join('').slice(0, SAMPLE_LENGTH) };
   const { read, seams } = await textFormat(input).load();
   const opening = Buffer.concat(bytes.head).subarray(0, SAMPLE_LENGTH);
   const own = span && !packingOf(head) ? await spanOfText(input, span, opening, seams) : input;

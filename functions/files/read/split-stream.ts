@@ -16,31 +16,40 @@ export type Splitter<T> = (text: string, line: number, last: boolean) => Split<T
  */
 export async function* splitStream<T extends { line: number; raw: string }>(
   file: SourceFile,
-  chunks: AsyncIterable<string>,
+  chunks: AsyncIterable<string[]>,
   split: Splitter<T>,
   unended?: FileSpan,
 ): AsyncIterable<T[]> {
   let text = '';
   let line = 1;
   let unfinished = 0;
+  const records: T[] = [];
 
-  function take(last: boolean): T[] {
+  function take(last: boolean): void {
     const result = split(text, line, last);
-    for (const record of result.records) checkRecordSize(file, record.line, record.raw);
+    for (const record of result.records) {
+      checkRecordSize(file, record.line, record.raw);
+      records.push(record);
+    }
     text = text.slice(result.end);
     line = result.line;
     unfinished = text.length;
     if (unfinished > MAX_RECORD_BYTES) throw tooLarge(file, line);
-    return result.records;
   }
 
-  for await (const chunk of chunks) {
+  function add(piece: string): void {
     // Unlike `+`, joining gives a flat string, which is faster to index.
-    text = text.length > chunk.length ? text + chunk : [text, chunk].join('');
+    text = text === '' || text.length > piece.length ? text + piece : [text, piece].join('');
     // Looking at a long record again only once it has doubled keeps the time linear.
-    if (text.length >= Math.min(unfinished * 2, MAX_RECORD_BYTES + 1)) yield take(false);
+    if (text.length >= Math.min(unfinished * 2, MAX_RECORD_BYTES + 1)) take(false);
   }
-  yield take(!unended);
+
+  for await (const pieces of chunks) {
+    pieces.forEach(add);
+    yield records.splice(0);
+  }
+  take(!unended);
+  yield records;
   if (unended) Object.assign(unended, { lines: line - 1, torn: unfinished > 0 });
 }
 

@@ -24,7 +24,7 @@ export interface XmlRecord {
  */
 export async function* xmlRecords(
   file: SourceFile,
-  text: AsyncIterable<string>,
+  text: AsyncIterable<string[]>,
   isRecord: (name: string, above: XmlElement[]) => boolean,
 ): AsyncIterable<XmlRecord[]> {
   const open: XmlElement[] = [];
@@ -77,7 +77,8 @@ export async function* xmlRecords(
     { xmlMode: true },
   );
 
-  for await (const chunk of text) {
+  for await (const pieces of text) {
+    const chunk = pieces.join('');
     rest.text += chunk;
     parser.write(chunk);
     if (rest.text.length > MAX_RECORD_BYTES + chunk.length) throw tooLarge(file, rest.line);

@@ -7,7 +7,7 @@ import { hasId, idPrefix, needsIds } from '../made-ids.ts';
 import { placeOf } from '../read/file-record.ts';
 import { badRecordError } from '../read/read-records.ts';
 import { neededColumns } from '../source-columns.ts';
-import { skipping, splitRecords } from '../split-records.ts';
+import { type Chunk, skipping, splitRecords } from '../split-records.ts';
 import type { ReadTask, SplitReading } from '../work.ts';
 import { columnDeclarer } from '../write/declared-columns.ts';
 import { type Block, emptyBlock } from './block.ts';
@@ -47,12 +47,16 @@ export async function* splitBlocks(
   const chunks = splitRecords(skipping(job), split.files, { span, declare });
   let draft = newDraft();
 
-  all: for await (const { file, done, records } of chunks) {
+  /**
+   * Takes a chunk's records up to the limit, and puts the blocks that they fill in `full`. A loop over rows in the
+   * generator itself would have V8 compile all of it again for each split.
+   */
+  function take({ file, done, records }: Chunk, full: Draft[]): void {
     const prefix = idPrefix(job, file);
     let number = done;
     for (const record of records) {
       if (draft.block.rows.length >= most.rows || draft.bytes >= most.bytes) {
-        yield draft;
+        full.push(draft);
         draft = newDraft();
       }
       number += 1;
@@ -67,7 +71,7 @@ export async function* splitBlocks(
         draft.bytes += weigh(record.row);
         if (identifies) ids?.note(record.row, prefix, number);
         draft.lacksIds ||= identifies && !hasId(record.row);
-        if (++reading.rows === limit) break all;
+        if (++reading.rows === limit) return;
       } else {
         if (job.source.onBadRecord === 'fail') throw badRecordError(file, record);
         const [reason, place] = [`bad record: ${reasonOf(record.problem)}`, placeOf(file, record.line)];
@@ -77,6 +81,13 @@ export async function* splitBlocks(
         draft.bytes += weigh(record);
       }
     }
+  }
+
+  for await (const chunk of chunks) {
+    const full: Draft[] = [];
+    take(chunk, full);
+    yield* full;
+    if (reading.rows === limit) break;
   }
   yield draft;
   reading.lines = span?.lines ?? 0;

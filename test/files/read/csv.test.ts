@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { csvSplitter } from '../../../functions/files/read/csv-split.ts';
 import { splitStream } from '../../../functions/files/read/split-stream.ts';
 import { seeded } from '../../support/properties.ts';
-import { aFile, collect, inChunks, recordsOf, rowsOf } from './reading.ts';
+import { aFile, collect, inPieces, recordsOf, rowsOf } from './reading.ts';
 
 const CLEAN = 'id,title,body\n1,First,"Yes, ""two""\nlines"\n2,Second,Plain\n';
 const ROWS = [
@@ -166,7 +166,7 @@ it('refuses two columns of a wanted name', async () => {
 });
 
 const split = (text, size) =>
-  collect(splitStream(aFile, inChunks(text, size), csvSplitter({ delimiter: ',', quotes: true })));
+  collect(splitStream(aFile, inPieces(text, size), csvSplitter({ delimiter: ',', quotes: true })));
 const awkward = fc.string({ unit: fc.constantFrom('a', 'é', ' ', ',', '"', '\n'), maxLength: 30 });
 
 it('reads back any quoted cells, wherever the chunks end', async () => {

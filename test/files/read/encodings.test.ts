@@ -104,3 +104,14 @@ it('does not cut a character in a line of megabytes', async () => {
   const text = '新😀'.repeat(400_000);
   expect((await rowsOf('a.txt', text))[0].text === text).toBe(true);
 });
+
+it('decodes a large chunk in pieces that end with a line, whatever the lengths of the lines', async () => {
+  const lengths = [10, 30_000, 1, 25_000, 40_000, 0, 70_000, 5, 20_000, 20_000, 20_000];
+  const text = lengths.map((length) => `${'é'.repeat(length)}\r\n`).join('');
+  for (const size of [65_537, 256 * 1024, Infinity]) {
+    const pieces = (await collect(decode(aFile, inChunks(Buffer.from(text), size), {}))).filter(Boolean);
+    expect(pieces.join('') === text.replaceAll('\r', '')).toBe(true);
+    expect(pieces.length).toBeGreaterThan(1);
+    expect(pieces.every((piece) => piece.endsWith('\n'))).toBe(true);
+  }
+});

@@ -6,7 +6,7 @@ import { jsonSplitter } from '../../../functions/files/read/json-split.ts';
 import { splitStream } from '../../../functions/files/read/split-stream.ts';
 import { articles, jsonLines } from '../../support/articles.ts';
 import { seeded } from '../../support/properties.ts';
-import { aFile, collect, inChunks, recordsOf, rowsOf } from './reading.ts';
+import { aFile, collect, inPieces, recordsOf, rowsOf } from './reading.ts';
 
 const ROWS = articles(3);
 const MEGABYTE = 1024 * 1024;
@@ -63,7 +63,7 @@ it('splits any array into its elements, wherever the chunks end', async () => {
   await fc.assert(
     fc.asyncProperty(values, fc.integer({ min: 1, max: 30 }), fc.nat(2), async (array, size, indent) => {
       const text = JSON.stringify(array, null, indent);
-      const pieces = await collect(splitStream(aFile, inChunks(text, size), jsonSplitter().split));
+      const pieces = await collect(splitStream(aFile, inPieces(text, size), jsonSplitter().split));
       expect(pieces.map(({ raw }) => JSON.parse(raw))).toEqual(JSON.parse(text));
     }),
     seeded,

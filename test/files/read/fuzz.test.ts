@@ -9,7 +9,7 @@ import { splitStream } from '../../../functions/files/read/split-stream.ts';
 import { xmlRecords } from '../../../functions/files/read/xml.ts';
 import { seeded } from '../../support/properties.ts';
 import { workbookOf, zipOf } from './packing.ts';
-import { aFile, collect, inChunks } from './reading.ts';
+import { aFile, collect, inChunks, inPieces } from './reading.ts';
 
 const often = { ...seeded, numRuns: 300 };
 const chunkSize = fc.integer({ min: 1, max: 12 });
@@ -77,7 +77,7 @@ it.each([
   'splits any %s the same wherever the chunks end, each record from the line that it names',
   async (_, texts, split) => {
     const piecesOf = async (text, size) => {
-      const outcome = await outcomeOf(split(inChunks(text, size)));
+      const outcome = await outcomeOf(split(inPieces(text, size)));
       return typeof outcome === 'string' ? outcome : outcome.map(({ element, ...piece }) => piece);
     };
     const property = fc.asyncProperty(texts, chunkSize, async (text, size) => {

@@ -29,6 +29,11 @@ export async function* inChunks(whole, size) {
   for (let at = 0; at < whole.length; at += size) yield whole.slice(at, at + size);
 }
 
+/** A text as readers get it, with two pieces of some length at a time. */
+export async function* inPieces(text, size) {
+  for await (const both of inChunks(text, 2 * size)) yield [both.slice(0, size), both.slice(size)];
+}
+
 export async function collect(stream) {
   const all = [];
   for await (const some of stream) all.push(some);
