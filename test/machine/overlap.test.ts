@@ -55,6 +55,19 @@ test('a bad row waits for the fresh ones, but not for ever, and many are tried a
   expect(await pendingIds()).toEqual([1, 2, 3, 4, 5]);
 });
 
+test('a row that is deleted or filled while it waits for another try is still counted', async () => {
+  const { machine, sql } = await labelMachine(4, { job: { batchSize: 4 }, contents: { 1: 'THROW', 2: 'THROW' } });
+  async function around(task, deliver, { state }) {
+    if (task === 'Partition' && state.run.wave === 2) {
+      await sql(`DELETE FROM newsarticle WHERE id = 1;
+        UPDATE newsarticle SET topic = 'A', sentiment = 'B', embedding = '{9}' WHERE id = 2`);
+    }
+    return deliver();
+  }
+  expect(await machine.run({ around })).toMatchObject({ pending: 4, processed: 2, postponed: 2, failed: 0 });
+  expect(await machine.status()).toMatchObject({ pending: 0, claimed: 0 });
+});
+
 test('the claims of the wave at work are renewed, so that waiting its turn has cost it none of their time', async () => {
   const { machine, sql } = await labelMachine(24, { job });
   let left;

@@ -8,17 +8,19 @@ import type { Run } from '../../run/state.ts';
 import { type Claim, claimsOf, releaseBatch, requeue } from '../ledger/claims.ts';
 import { liftHolds, placeHolds } from '../ledger/holds.ts';
 import { once } from '../ledger/runs.ts';
-import { cell, keyIsIn, source } from '../table/expressions.ts';
+import { cell, keyIsIn, keysOf, source } from '../table/expressions.ts';
 import type { Table } from '../table/table.ts';
 import { glimpse } from '../table/text.ts';
 import { BATCH_TASK, type BatchReceipt, batchReceiptSchema, type Delivery } from './receipt.ts';
 import { type Answer, type RowResult, storeAnswers } from './store-answers.ts';
 
+const NO_LONGER_WANTED = 'deleted, filled or changed by someone else before it was read';
+
 /** Writes one batch's result and settles its claims, in one transaction. Rows that another run has taken are left to it. */
 export function reduceBatch(table: Table, run: Run, { batch, retry, result, error }: Delivery): Promise<BatchReceipt> {
   return once(table.db, run, BATCH_TASK + batch, batchReceiptSchema, async () => {
     const claims = new Map((await claimsOf(table, run.id, batch)).map((claim) => [claim.key, claim]));
-    const { answers, unanswered } = sortOut(claims, result);
+    const { answers, unanswered, unwanted } = sortOut(claims, result);
     const results = answers.length > 0 ? await storeAnswers(table, run, answers) : [];
     const written = results.map(({ values }) => values);
     const tally = startTally(table.job, result, written);
@@ -31,6 +33,7 @@ export function reduceBatch(table: Table, run: Run, { batch, retry, result, erro
       else if (kind === 'suspect' || kind === 'refused') again.push({ key, attempts, batchSize: claims.size, reason });
       else countIncomplete(tally, kind, reason, key);
     }
+    for (const key of unwanted) countIncomplete(tally, 'postponed', NO_LONGER_WANTED, key);
     const failure = judgeBatch(result, error);
     for (const claim of unanswered) {
       if (!failure) again.push({ ...claim, batchSize: claims.size });
@@ -59,15 +62,17 @@ export function reduceBatch(table: Table, run: Run, { batch, retry, result, erro
   });
 }
 
-/** Pairs a result with the claims. A claim that is in neither list was for a row that was no longer wanted. */
+/** Pairs a result with the claims. An `unwanted` row was left out of the batch, as it no longer needed the work. */
 function sortOut(claims: Map<string, Claim>, result: BatchResult | undefined) {
-  if (!result) return { answers: [], unanswered: [...claims.values()] };
+  if (!result) return { answers: [], unanswered: [...claims.values()], unwanted: [] };
   const incomplete = new Map(result.incomplete.map((problem) => [problem.origin, problem]));
   const rows = (result.tags ?? []).map(
     (tag, origin): Answer => ({ ...tag, items: [], problem: incomplete.get(origin) }),
   );
   for (const item of result.items) rows[item.origin]?.items.push(item);
+  const read = new Set(keysOf(rows));
   return {
+    unwanted: [...claims.keys()].filter((key) => !read.has(key)),
     answers: rows.slice(0, result.finished).filter(({ key }) => claims.has(key)),
     unanswered: rows.slice(result.finished).flatMap(({ key }) => claims.get(key) ?? []),
   };
