@@ -40,7 +40,8 @@ export function assemble(scope: Construct, props: PressrunProps) {
   const { memoryMb, executorMemoryMb = memoryMb } = settings;
   const aurora = needs.database && !props.database;
   const network = aurora || props.network ? new Network(scope, 'Network', props.network) : undefined;
-  const database = needs.database ? new StackDatabase(scope, 'Database', network, props.database) : undefined;
+  const place = props.database ? { own: props.database, network } : network && { network };
+  const database = needs.database && place ? new StackDatabase(scope, 'Database', place) : undefined;
   if (aurora) {
     const probe = createQuotaProbe(scope, Math.max(memoryMb, executorMemoryMb));
     for (const retained of [storage.history, network, database]) retained?.node.addDependency(probe);

@@ -16,23 +16,24 @@ import type { DatabaseProps } from './props.ts';
 const DEFAULT_PORT = 5432;
 const NAME = 'pressrun';
 
+/** The user's server, which may be outside any network, or the network to put Aurora in. */
+type DatabasePlace = { own: DatabaseProps; network: Network | undefined } | { own?: undefined; network: Network };
+
 /** The way from the control functions to Postgres: the user's server, or an Aurora cluster that pauses when idle. */
 export class StackDatabase extends Construct {
   readonly cluster: DatabaseCluster | undefined;
   private readonly server: DatabaseProps;
 
-  constructor(scope: Construct, id: string, network: Network | undefined, own: DatabaseProps | undefined) {
+  constructor(scope: Construct, id: string, { own, network }: DatabasePlace) {
     super(scope, id);
     if (own) {
       this.server = own;
-    } else if (network) {
+    } else {
       const securityGroup = new SecurityGroup(this, 'SecurityGroup', { vpc: network.vpc, allowAllOutbound: false });
       this.cluster = this.aurora(network, securityGroup);
       const { secret, clusterEndpoint } = this.cluster;
       if (!secret) throw new Error('CDK made a cluster without a secret.');
       this.server = { secret, securityGroup, host: clusterEndpoint.hostname, name: NAME };
-    } else {
-      throw new Error('Aurora needs a network.');
     }
     const { securityGroup, port = DEFAULT_PORT } = this.server;
     if (!securityGroup) return;
