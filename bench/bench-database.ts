@@ -23,6 +23,7 @@ export type Bench = Parameters<Parameters<typeof withBench>[0]>[0];
 export async function withBench(
   work: (bench: {
     folder: string;
+    url: string;
     db: Database;
     /** Leaves only an empty default table. */
     reset(): Promise<void>;
@@ -39,7 +40,7 @@ export async function withBench(
         await db.script('DROP SCHEMA IF EXISTS pressrun CASCADE; DROP TABLE IF EXISTS newsarticle');
         await run();
       }
-      await work({ folder, db, reset, run });
+      await work({ folder, url: postgres.url, db, reset, run });
     });
   } finally {
     await postgres.remove();

@@ -1,11 +1,10 @@
-import { chmodSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import pg from 'pg';
 import { ENCODER_SECONDS_PER_ROW } from '../cli/cost.ts';
 import { DEFAULT_BATCH_SIZE, waveRows } from '../functions/postgres/wave/batching.ts';
 import { packagePath } from '../installation/paths.ts';
-import { type Bench, expectFilled, insertRandomText, withBench } from './bench-database.ts';
+import { expectFilled, insertRandomText, withBench } from './bench-database.ts';
+import { measureFloors } from './floors.ts';
 import { peaksByRole } from './measure.ts';
 import { MS_PER_ROW } from './sleeping-step.ts';
 
@@ -35,43 +34,17 @@ export function overlapBench(rows: number): Promise<void> {
     );
     console.log(`Partition ${perRow(partition)}, Reduce ${perRow(reduce)}`);
 
-    const { copyOut, copyIn, update } = await floor(bench, rows);
-    console.log(`the floor: COPY out ${perRow(copyOut)}, COPY in ${perRow(copyIn)}, UPDATE ${perRow(update)}`);
-    console.log(
-      `Partition and Reduce over the floor: ${((partition + reduce) / (copyOut + copyIn + update)).toFixed(2)}`,
-    );
+    const floors = await measureFloors(bench, rows);
+    for (const { name, copyOut, copyIn, update } of floors) {
+      console.log(
+        `the floor ${name}: COPY out ${perRow(copyOut)}, COPY in ${perRow(copyIn)}, UPDATE ${perRow(update)}`,
+      );
+    }
+    const ratios = floors.map(({ copyOut, copyIn, update }) => (partition + reduce) / (copyOut + copyIn + update));
+    const each = floors.map(({ name }, index) => `${ratios[index]?.toFixed(2)} ${name}`).join(', ');
+    console.log(`Partition and Reduce over the lower floor: ${Math.max(...ratios).toFixed(2)} (${each})`);
     project((partition + reduce) / rows);
   });
-}
-
-/** Moves the same text out of a new table and the run's values into it, through files that the server itself opens. */
-async function floor({ db, reset }: Bench, rows: number) {
-  const folder = mkdtempSync(join(tmpdir(), 'pressrun-floor-'));
-  // The server may be another user's process.
-  chmodSync(folder, 0o777);
-  const file = (name: string) => `${pg.escapeLiteral(join(folder, name))} (FORMAT binary)`;
-  const time = async (statements: string) => {
-    const started = performance.now();
-    await db.script(statements);
-    return (performance.now() - started) / 1000;
-  };
-  try {
-    const values = 'SELECT id, topic, sentiment, embedding FROM newsarticle';
-    await db.script(`COPY (${values} ORDER BY id) TO ${file('values')}`);
-    await reset();
-    await insertRandomText(db, rows, 'article');
-    const seconds = {
-      copyOut: await time(`COPY newsarticle (id, title, content) TO ${file('text')}`),
-      copyIn: await time(`CREATE TEMPORARY TABLE new AS ${values} LIMIT 0; COPY new FROM ${file('values')}`),
-      update: await time(`
-        UPDATE newsarticle t SET (topic, sentiment, embedding, updated_at) = (new.topic, new.sentiment, new.embedding, now())
-        FROM new WHERE t.id = new.id`),
-    };
-    await expectFilled(db, rows);
-    return seconds;
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
-  }
 }
 
 /** A run takes its executors' time with one wave's Partition and Reduce, or all its waves' if that is longer. */
