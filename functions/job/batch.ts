@@ -31,6 +31,8 @@ export interface Tag {
   key: string;
   textHash: string;
   inputHash: string;
+  /** A row that still has this stamp need not be hashed again. */
+  stamp?: string | null;
 }
 
 /** What Partition hands to one executor. */

@@ -26,6 +26,22 @@ test("a row edited, deleted or labelled during a run keeps the other party's wri
   ]);
 });
 
+test.for([
+  ['column', 'ALTER TABLE newsarticle RENAME content TO old; ALTER TABLE newsarticle RENAME spare TO content'],
+  ['table', 'ALTER TABLE newsarticle RENAME TO old; ALTER TABLE spare RENAME TO newsarticle'],
+])('a %s that takes the name of the one that was read gets no value from the old text', async ([, swap]) => {
+  // One transaction writes every row, so that nothing in the rows tells the two apart.
+  const setUp = `ALTER TABLE newsarticle ADD spare text; UPDATE newsarticle SET spare = 'Other.';
+    CREATE TABLE spare (LIKE newsarticle INCLUDING ALL); INSERT INTO spare (id, title, content) SELECT id, title, spare FROM newsarticle`;
+  const { machine, sql, pendingIds } = await labelMachine(2, { setUp });
+
+  expect(await machine.run({ around: beforeFirst('Reduce', () => sql(swap)) })).toMatchObject({
+    processed: 0,
+    postponed: 2,
+  });
+  expect(await pendingIds()).toEqual([1, 2]);
+});
+
 test("a row locked by the user's application does not hold up the others", async () => {
   const { machine, url, pendingIds } = await labelMachine(5);
   const application = new pg.Client(url).on('error', () => {});

@@ -1,7 +1,17 @@
 // A hold keeps a skipped or failed row out of later runs until its text changes. A skipped row's also ends when the
 // steps change, and a failed row's with `pressrun retry`.
-import sql, { raw, type Sql } from 'sql-template-tag';
-import { asKey, cell, fingerprint, inputHash, keysOf, keyText, otherInputs, source } from '../table/expressions.ts';
+import sql, { type Sql } from 'sql-template-tag';
+import {
+  asKey,
+  cell,
+  fingerprint,
+  inputHash,
+  keysOf,
+  keyText,
+  otherInputs,
+  source,
+  versionOf,
+} from '../table/expressions.ts';
 import type { Table } from '../table/table.ts';
 
 /** Changes with the steps, their models, or the columns that they are given. */
@@ -9,9 +19,6 @@ function planOf(table: Table): string {
   const inputs = [...table.text, ...otherInputs(table)].map(({ column }) => column.name);
   return fingerprint([inputs, table.job.steps.map(({ version, models }) => [version, models?.ids])]);
 }
-
-/** A user whose rights are column by column may not read `xmin`. */
-const versionOf = ({ relation }: Table) => raw(relation.rights.includes('SELECT') ? 't.xmin' : 'NULL::xid');
 
 /** A reason may quote anything, and a database in another encoding refuses what it has no character for. */
 export const storableReason = ({ relation }: Table, reason: string) =>

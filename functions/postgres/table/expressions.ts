@@ -44,6 +44,21 @@ export function otherInputs({ job, reads, targets, key }: Table): Field[] {
 /** A hash of all that a row's result depends on. */
 export const inputHash = (table: Table) => hashOf([...table.text, ...otherInputs(table)]);
 
+/** A user whose rights are column by column may not read system columns. */
+const seesVersions = ({ relation }: Table) => relation.rights.includes('SELECT');
+
+export const versionOf = (table: Table) => raw(seesVersions(table) ? 't.xmin' : 'NULL::xid');
+
+/** While this stays the same so does `inputHash`, which has to read the whole text. NULL where it cannot be known. */
+export function inputStamp(table: Table): Sql {
+  if (!seesVersions(table)) return raw('NULL::text');
+  const names = [...table.text, ...otherInputs(table)].map(({ column }) => column.name);
+  // A rename can put another table or column behind a name without writing to any row.
+  return sql`concat_ws(' ', t.xmin, t.tableoid, (
+    SELECT string_agg(attnum::text, ' ' ORDER BY attname) FROM pg_attribute
+    WHERE attrelid = ${table.relation.oid} AND attname = ANY (${names}::name[])))`;
+}
+
 export function fingerprint(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 12);
 }

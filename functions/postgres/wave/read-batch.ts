@@ -7,7 +7,16 @@ import { isRejection } from '../failures.ts';
 import { claimsOf, isInBatch, requeue } from '../ledger/claims.ts';
 import { holdOfRow } from '../ledger/holds.ts';
 import { VECTOR_TYPES } from '../table/column.ts';
-import { cell, inputHash, keyIsIn, otherInputs, source, textBytes, textHash } from '../table/expressions.ts';
+import {
+  cell,
+  inputHash,
+  inputStamp,
+  keyIsIn,
+  otherInputs,
+  source,
+  textBytes,
+  textHash,
+} from '../table/expressions.ts';
 import { fieldsOf } from '../table/layout.ts';
 import { isOpen, isWanted, type Output, outputsOf } from '../table/outputs.ts';
 import type { Table } from '../table/table.ts';
@@ -84,8 +93,8 @@ function selectRows(table: Table, condition: Sql, openness: (output: Output) => 
   const secondHash = otherInputs(table).length > 0 ? sql`${inputHash(table)} AS "inputHash",` : empty;
   return db.transaction(() =>
     db.query<Found>(sql`
-      SELECT ${cell(table.key)}::text AS key, ${textHash(table)} AS "textHash", ${secondHash} ${oversize} AS oversize,
-        ARRAY[${join(outputsOf(table).map(openness))}] AS open, ${join(values)}
+      SELECT ${cell(table.key)}::text AS key, ${textHash(table)} AS "textHash", ${secondHash} ${inputStamp(table)} AS stamp,
+        ${oversize} AS oversize, ARRAY[${join(outputsOf(table).map(openness))}] AS open, ${join(values)}
       FROM ${source(table)} WHERE ${condition} ORDER BY ${cell(table.key)}`),
   );
 }
@@ -109,7 +118,7 @@ function batchOf(table: Table, { pins }: Run, found: Found[]): Batch {
   return {
     rows: found.map(rowOf),
     filled: found.map(({ open }) => outputs.filter((_, index) => !open[index]).map(({ name }) => name)),
-    tags: found.map(({ key, textHash, inputHash = textHash }) => ({ key, textHash, inputHash })),
+    tags: found.map(({ key, textHash, inputHash = textHash, stamp }) => ({ key, textHash, inputHash, stamp })),
     returns: [...written, ...(chunks ? job.text.slice(-1) : []), ...aggregateReads(job.aggregate)],
     pins,
   };

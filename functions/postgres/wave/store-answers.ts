@@ -29,7 +29,7 @@ export async function storeAnswers(table: Table, run: Run, answers: Answer[]): P
   for (const answer of answers) {
     const row = current.get(answer.key);
     if (row && 'kind' in row) results.push({ key: answer.key, values: {}, ...row });
-    else if (row?.inputHash === answer.inputHash) plans.push(planWrite(table, answer, row.open));
+    else if (row && !row.edited) plans.push(planWrite(table, answer, row.open));
     else results.push(postponed(answer, row ? 'edited during the run' : 'locked or deleted by someone else'));
   }
   const writes = plans.filter((plan) => hasValues(plan) || hasParts(plan));
