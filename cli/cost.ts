@@ -13,25 +13,56 @@ export const EXECUTOR_GB = 1769 / 1024;
 /** An assumption, as nothing has been measured on Lambda: an article's vector and labels, with only AVX2. */
 export const ENCODER_SECONDS_PER_ROW = 0.078;
 
+/** Output passes through the work store in pieces of the one size, and is uploaded in requests of the other. */
+const PIECE_BYTES = 4 * 2 ** 20;
+const UPLOAD_BYTES = 5 * 2 ** 20;
+
 export interface Work {
   executorSeconds: number;
   /** Time in Check, Partition and Reduce, priced at an executor's size. */
   controlSeconds: number;
+  /** All that executors are invoked for, with a file job's reading and writing. */
   batches: number;
   waves: number;
+  files?: FileTraffic;
+}
+
+/** What a file job's executors read and write. */
+export interface FileTraffic {
+  splits: number;
+  /** The batches that are cut from stored rows. None if the steps run as the source is read. */
+  stored: number;
+  parts: number;
+  sourceFiles?: number;
+  outputBytes?: number;
 }
 
 /** What a run's work costs on AWS, leaving out the database, endpoints and logs. */
-export function estimateCost({ executorSeconds, controlSeconds, batches, waves }: Work) {
-  // A batch is a child execution of start, task and end. A wave passes through eleven states, and the first Partition
-  // and the last Reduce, which have no Map beside them, add sixteen.
-  const transitions = 3 * batches + (waves > 0 ? 11 * waves + 16 : 0) + 7;
+export function estimateCost({ executorSeconds, controlSeconds, batches, waves, files }: Work) {
+  // A batch is a child execution of start, task and end. The first Partition passes through nine states. A wave passes
+  // through eleven, and seven more if no other's Map runs beside its Reduce: a table's last, and all of a file job's.
+  const lone = files ? waves : 1;
+  const transitions = 3 * batches + (waves > 0 ? 9 + 11 * waves + 7 * lone : 0) + 7;
   const lambda =
     (executorSeconds + controlSeconds) * EXECUTOR_GB * PRICES.lambdaGbSecond +
     (batches + 2 * waves + 3) * PRICES.lambdaRequest;
   const stepFunctions = transitions * PRICES.stateTransition;
-  const s3 = 2 * batches * (PRICES.s3Write + PRICES.s3Read) + (2 * waves + 3) * PRICES.s3Write;
+  const more = files ? fileRequests(files, waves) : { writes: 0, reads: 0 };
+  const s3 = (2 * batches + 2 * waves + 3 + more.writes) * PRICES.s3Write + (2 * batches + more.reads) * PRICES.s3Read;
   return { lambda, stepFunctions, s3, total: lambda + stepFunctions + s3 };
+}
+
+/** A file job's S3 requests beside its tasks and results. A listing or a copy has the price of a write. */
+function fileRequests({ splits, stored, parts, sourceFiles = 0, outputBytes = 0 }: FileTraffic, waves: number) {
+  const pieces = parts > 0 ? Math.max(stored || splits, outputBytes / PIECE_BYTES) : 0;
+  // A part is staged and then moved, and the commit locks and lists its folder.
+  const output = parts > 0 ? pieces + outputBytes / UPLOAD_BYTES + 2 * parts + 20 : 0;
+  // A split checks its file's version. A batch reads one block, and a block gives one batch or a few. Partition and
+  // Reduce each pass a checkpoint on and record their answer.
+  return {
+    writes: splits + stored + output + 5 * (waves + 1),
+    reads: Math.max(splits, sourceFiles) + stored + pieces + parts + 7 * (waves + 1),
+  };
 }
 
 /** Cents where there are some, and else two significant digits. */

@@ -1,14 +1,16 @@
 import { type FileJob, type Job, MAX_WAVE_BATCHES, type TableJob } from '../functions/job/job.ts';
 import { readInput } from '../functions/machine/run.ts';
-import { BATCHES_PER_EXECUTOR } from '../functions/postgres/ledger/runs.ts';
-import { batchSizeOf, evenSize } from '../functions/postgres/wave/batching.ts';
+import { batchSizeOf, evenSize, waveBatches } from '../functions/postgres/wave/batching.ts';
 import type { ExecutionInput } from '../functions/run/state.ts';
 import type { Runtime } from '../runtime/runtime.ts';
-import { ENCODER_SECONDS_PER_ROW, estimateCost, formatDollars } from './cost.ts';
+import { ENCODER_SECONDS_PER_ROW, estimateCost, formatDollars, type Work } from './cost.ts';
 import { columns, counted, formatNumber, note, print, printHeading, printJson } from './output.ts';
 
 /** Assumed for moving a row in and out, and for any step but the encoder, whose cost cannot be known beforehand. */
 const SECONDS_PER_ROW = 0.0002;
+/** Assumed for an executor that moves a file's rows to or from S3, and for Partition and Reduce, which only plan. */
+const BYTES_PER_SECOND = 50e6;
+const SECONDS_PER_FILE_WAVE = 2;
 
 /** Shows what an execution would do, and changes nothing. */
 export async function dryRun(runtime: Runtime, input: ExecutionInput, json: boolean): Promise<void> {
@@ -42,15 +44,12 @@ export async function dryRun(runtime: Runtime, input: ExecutionInput, json: bool
 }
 
 async function planOf(runtime: Runtime, job: Job, { limit, refresh }: ExecutionInput, concurrency: number) {
-  const { rows, exact, batches, warnings, replaces, others } =
+  const { rows, exact, batches, warnings, replaces, work } =
     job.kind === 'table'
       ? await previewTable(runtime, job, { limit, refresh }, concurrency)
       : await previewOfFiles(job, limit, concurrency);
-  const waves = Math.ceil(
-    batches / Math.min(MAX_WAVE_BATCHES, job.kind === 'table' ? concurrency * BATCHES_PER_EXECUTOR : batches || 1),
-  );
   const encodes = job.steps.some(({ models }) => models?.usesEncoder);
-  const executorSeconds = rows * (SECONDS_PER_ROW + (encodes ? ENCODER_SECONDS_PER_ROW : 0));
+  const executorSeconds = work.executorSeconds + (encodes ? rows * ENCODER_SECONDS_PER_ROW : 0);
   return {
     rows,
     exact,
@@ -60,12 +59,7 @@ async function planOf(runtime: Runtime, job: Job, { limit, refresh }: ExecutionI
     source: job.kind === 'table' ? `table ${job.source.table}` : [job.source.path].flat().join(', '),
     steps: job.steps.map(({ name, reads, writes }) => ({ use: name, reads, writes })),
     dest: job.kind === 'table' ? job.dest?.table : job.dest?.path,
-    estimatedCost: estimateCost({
-      executorSeconds,
-      controlSeconds: rows * SECONDS_PER_ROW,
-      batches: batches + others.tasks,
-      waves: waves + others.waves,
-    }).total,
+    estimatedCost: estimateCost({ ...work, executorSeconds }).total,
   };
 }
 
@@ -73,11 +67,38 @@ async function previewTable(runtime: Runtime, job: TableJob, { limit, refresh }:
   const found = await runtime.admin('preview', { job: job.name, refresh });
   const rows = Math.min(found.rows, limit ?? found.rows);
   const batches = rows && Math.ceil(rows / evenSize(rows, batchSizeOf(job), concurrency));
-  return { ...found, rows, exact: true, batches, replaces: undefined, others: { tasks: 0, waves: 0 } };
+  const seconds = rows * SECONDS_PER_ROW;
+  const waves = Math.ceil(batches / waveBatches(concurrency));
+  const work: Work = { executorSeconds: seconds, controlSeconds: seconds, batches, waves };
+  return { ...found, rows, exact: true, batches, replaces: undefined, work };
 }
 
-async function previewOfFiles(job: FileJob, limit: number | undefined, concurrency: number) {
+/** The output is taken to be as large as the source. */
+export async function previewOfFiles(job: FileJob, limit: number | undefined, concurrency: number) {
   const found = await (await import('../functions/files/preview.ts')).previewFiles(job, concurrency, limit);
+  const { countParts } = await import('../functions/files/write/parts.ts');
+  const { batches, others } = found;
   const rows = Math.min(found.rows, limit ?? found.rows);
-  return { ...found, rows, warnings: [] };
+  const share = rows / found.rows || 0;
+  const bytes = found.bytes * share;
+
+  const reads = Math.ceil((others.tasks - (job.dest ? countParts(job.dest, found.bytes) : 0)) * share);
+  const parts = job.dest ? countParts(job.dest, bytes) : 0;
+  const waves = [reads, batches, parts].reduce((sum, tasks) => sum + Math.ceil(tasks / MAX_WAVE_BATCHES), 0);
+  // Stored rows go into the work store and out again. So does output, which is then uploaded.
+  const passes = 1 + (reads > 0 ? 2 : 0) + (parts > 0 ? 3 : 0);
+  const work: Work = {
+    executorSeconds: (passes * bytes) / BYTES_PER_SECOND + (reads > 0 ? rows * SECONDS_PER_ROW : 0),
+    controlSeconds: waves * SECONDS_PER_FILE_WAVE,
+    batches: reads + batches + parts,
+    waves,
+    files: {
+      splits: reads || batches,
+      stored: reads > 0 ? batches : 0,
+      parts,
+      sourceFiles: found.files * share,
+      outputBytes: parts > 0 ? bytes : 0,
+    },
+  };
+  return { ...found, rows, warnings: [], work };
 }

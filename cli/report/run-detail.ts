@@ -2,7 +2,7 @@ import { InputError } from '../../functions/errors.ts';
 import type { History } from '../../functions/history/history.ts';
 import type { BatchReport, RunRecord, WaveRecord } from '../../functions/history/records.ts';
 import { sumTallies } from '../../functions/job/tally.ts';
-import { estimateCost } from '../cost.ts';
+import { estimateCost, type FileTraffic } from '../cost.ts';
 
 export type RunDetail = ReturnType<typeof describeRun>;
 
@@ -40,8 +40,22 @@ export function describeRun(run: RunRecord, waves: WaveRecord[]) {
     executors: new Set(batches.flatMap(({ work }) => work?.executor ?? [])).size,
     executorSeconds,
     retries: batches.filter(({ retry }) => retry).length,
-    cost: estimateCost({ executorSeconds, controlSeconds, batches: batches.length, waves: waves.length }),
+    cost: estimateCost({
+      executorSeconds,
+      controlSeconds,
+      batches: batches.length,
+      waves: waves.length,
+      files: trafficOf(batches),
+    }),
   };
+}
+
+/** What its tasks show of a file job's reading and writing. One that only counts has no such task, and hardly any. */
+function trafficOf(batches: BatchReport[]): FileTraffic | undefined {
+  const count = (kind: BatchReport['task']) => batches.filter(({ task }) => task === kind).length;
+  const [reads, steps, parts] = [count('read'), count(undefined), count('write')];
+  if (steps === batches.length) return undefined;
+  return reads > 0 ? { splits: reads, stored: steps, parts } : { splits: steps, stored: 0, parts };
 }
 
 /** One wave as a line of a table: its number, batches, rows, processed, skipped and failed rows, and retries. */
