@@ -82,6 +82,8 @@ export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, s
       if (job.dest) await closeStaging(await openStore(job.dest.path, 'output'), runId);
       return undefined;
     },
+    hasCommitted: async (runId) =>
+      job.dest !== undefined && hasCommitted(await openStore(job.dest.path, 'output'), runId),
   };
 }
 

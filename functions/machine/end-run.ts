@@ -10,7 +10,7 @@ import { logger, publishMetrics } from './telemetry.ts';
 /** Releases what a run holds and records its summary. A run ends once: a second call returns the first's summary. */
 export async function endRun(
   { deadAfter: _deadAfter, ...run }: RunProgress,
-  error: RunSummary['error'],
+  trouble: RunSummary['error'],
   invocation: Invocation,
 ): Promise<RunSummary> {
   const { history, work } = invocation;
@@ -21,11 +21,14 @@ export async function endRun(
   const tidy = (what: string, action: () => Promise<void>) =>
     action().catch((problem) => {
       // A run that never got past its set-up holds nothing, and its error already says why.
-      if (!error || !isUsageError(error.name)) warnings.push(`Could not ${what}: ${reasonOf(problem)}`);
+      if (!trouble || !isUsageError(trouble.name)) warnings.push(`Could not ${what}: ${reasonOf(problem)}`);
     });
+  let committed = false;
   await tidy('release the run, so its claims stay until they expire', async () => {
-    const cutShort = await (await openConnector(run.job, invocation)).release(run.runId);
+    const connector = await openConnector(run.job, invocation);
+    const cutShort = await connector.release(run.runId);
     if (cutShort) await history.saveWave(run.runId, { version: HISTORY_VERSION, ...cutShort });
+    if (trouble) committed = (await connector.hasCommitted?.(run.runId)) ?? false;
   });
   await tidy("keep the encoder's probe vectors", () => keepFileProbes(run.job, run.runId, invocation));
   await tidy("clear the run's work objects", () => work.clear(runFolder(run.runId)));
@@ -33,6 +36,10 @@ export async function endRun(
   const waves = await history.waves(run.runId);
   const tally = sumTallies(waves.map((wave) => wave.tally));
   const batches = waves.flatMap((wave) => wave.batches);
+  // A run of version 0.1 recorded its last wave only after the commit, and is no success without its counts.
+  const isWhole = committed && tally.processed + tally.skipped + tally.failed === run.pending;
+  if (isWhole) warnings.push(`The output was already committed when this happened: ${trouble?.message}`);
+  const error = isWhole ? undefined : trouble;
   const summary: RunSummary = {
     ...run,
     ...tally,

@@ -47,4 +47,7 @@ export interface Connector {
    * Returns what was written of a wave that was cut short.
    */
   release(runId: string): Promise<(WaveOutcome & { wave: number }) | undefined>;
+
+  /** Whether a released run's output is in place, whole. Absent where a run writes as it goes. */
+  hasCommitted?(runId: string): Promise<boolean>;
 }

@@ -1,8 +1,9 @@
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand } from '@aws-sdk/client-s3';
 import { describe, expect, it } from 'vitest';
 import { jsonLines, parseJsonLines } from '../support/articles.ts';
 import { numbered } from '../support/file-job.ts';
+import { openMachine } from '../support/machine.ts';
 import { createProject } from '../support/project.ts';
 import { startS3 } from '../support/s3-server.ts';
 
@@ -34,6 +35,23 @@ describe('a file job on the state machine', () => {
       'part-00000.jsonl',
     ]);
     expect((await get('new out/part-00000.jsonl')) === jsonLines(rows)).toBe(true);
+  });
+
+  it('succeeds whatever befalls it after its commit', async () => {
+    const copy = { source: { path: 'in.jsonl' }, aggregate: { ids: { sum: 'id' } }, dest: { path: 'out' } };
+    const project = createProject({ files: { 'in.jsonl': jsonLines(numbered(6)) }, config: { jobs: { copy } } });
+    async function around(task, deliver) {
+      const answer = await deliver();
+      if (task === 'Reduce' && existsSync(project.path('out/_SUCCESS'))) throw new Error('the answer was lost');
+      return answer;
+    }
+    expect(await (await openMachine(project, '')).run({ around })).toMatchObject({
+      threw: undefined,
+      status: 'succeeded',
+      processed: 6,
+      aggregates: { ids: 21 },
+      warnings: [expect.stringContaining('the answer was lost')],
+    });
   });
 
   it('loses only the row on which a step kills its executor', async () => {
