@@ -1,4 +1,4 @@
-import { emptyTally } from '../job/tally.ts';
+import { type Aggregates, emptyTally } from '../job/tally.ts';
 import type { WaveOutcome } from '../run/connector.ts';
 import type { Sums } from './sums.ts';
 import type { IdLists, Offset, Rank, SplitReading, StepsTask, TaskResult } from './work.ts';
@@ -60,7 +60,8 @@ export interface Checkpoint {
   /** The wave in hand, and what came of it. */
   wave: { batch: number; work: FileWork }[];
   outcome: WaveOutcome;
-  /** The sums so far. They go into the outcome of the last wave that runs steps. */
+  /** The aggregates so far, with the sums apart. They go into the outcome of the last wave that runs steps. */
+  aggregates: Aggregates;
   sums: Sums;
   /** Work objects that the next task may delete. */
   spent: string[];
@@ -102,7 +103,16 @@ export function newCheckpoint(
       wave: [],
       outcome: emptyOutcome(),
     },
-    ...{ sums: new Map(), spent: [], stalls: 0, settled: 0, shelves: [], outputBytes: 0, hasRejects: false },
+    ...{
+      aggregates: {},
+      sums: new Map(),
+      spent: [],
+      stalls: 0,
+      settled: 0,
+      shelves: [],
+      outputBytes: 0,
+      hasRejects: false,
+    },
     ...{ columns: new Map(), firstSeen: new Map(), declared: new Map(), widestRow: 0, sourceColumns: [] },
   };
 }

@@ -11,7 +11,7 @@ import { isEarlierRun, lastOutcome } from './earlier-run.ts';
 import type { FileRun, Halt } from './file-run.ts';
 import { firstCheckpoint } from './first-checkpoint.ts';
 import { checkJobVersion } from './job-version.ts';
-import { nextPhase, reportSums } from './next-phase.ts';
+import { nextPhase, reportAggregates } from './next-phase.ts';
 import { nextWave } from './next-wave.ts';
 import { runObjects } from './run-objects.ts';
 import type { SourceSplit } from './splits.ts';
@@ -104,7 +104,7 @@ async function reduce(
   let halt: Halt | undefined;
   if (checkpoint.wave.length > 0) {
     halt = await collectWave(context, errors);
-    if (halt) reportSums(checkpoint);
+    if (halt) reportAggregates(checkpoint);
     else halt = await nextPhase(context);
     if (!halt && checkpoint.phase === 'commit') return { outcome: 'unfinished' };
   } else if (job.dest) {

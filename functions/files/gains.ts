@@ -1,4 +1,4 @@
-import { sumTallies, type Tally } from '../job/tally.ts';
+import { sumAggregates, sumTallies, type Tally } from '../job/tally.ts';
 import type { FileRun } from './file-run.ts';
 import type { Shelf } from './run-objects.ts';
 import { addSums } from './sums.ts';
@@ -30,7 +30,9 @@ export function gainsOf({ checkpoint, objects }: FileRun) {
     },
 
     async close(): Promise<void> {
-      checkpoint.outcome.tally = sumTallies(tallies);
+      const tally = sumTallies(tallies);
+      checkpoint.aggregates = sumAggregates([checkpoint.aggregates, tally.aggregates]);
+      checkpoint.outcome.tally = { ...tally, aggregates: {} };
       checkpoint.hasRejects ||= shelf.rejects.length > 0;
       if (shelf.output.length + shelf.rejects.length > 0) checkpoint.shelves.push(await objects.addShelf(shelf));
     },

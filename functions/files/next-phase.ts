@@ -34,7 +34,7 @@ export async function nextPhase(context: FileRun): Promise<Halt | undefined> {
     checkpoint.waiting = checkpoint.again.splice(0);
     begin('steps');
   }
-  if (isOver('steps')) reportSums(checkpoint);
+  if (isOver('steps')) reportAggregates(checkpoint);
   if (!dest && isOver('steps')) begin('done');
   if (!dest) return undefined;
 
@@ -49,10 +49,11 @@ export async function nextPhase(context: FileRun): Promise<Halt | undefined> {
   return undefined;
 }
 
-/** Puts the sums into the wave's outcome. The waves' figures are added as floats, so all others have 0 for them. */
-export function reportSums({ outcome, sums }: Checkpoint): void {
-  Object.assign(outcome.tally.aggregates, roundSums(sums));
-  sums.clear();
+/** Moves the aggregates into the wave's outcome. Spread over the waves, the sums would be rounded in each. */
+export function reportAggregates(checkpoint: Checkpoint): void {
+  checkpoint.outcome.tally.aggregates = { ...checkpoint.aggregates, ...roundSums(checkpoint.sums) };
+  checkpoint.aggregates = {};
+  checkpoint.sums.clear();
 }
 
 function checkSource({ job, run, checkpoint: { rows, badRecords, firstBad, stored } }: FileRun): void {

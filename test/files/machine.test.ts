@@ -54,6 +54,20 @@ describe('a file job on the state machine', () => {
     });
   });
 
+  it('gives no aggregates if it ends before its steps have', async () => {
+    const sum = { source: { path: 'in.jsonl' }, steps: [{ use: './same.js' }], aggregate: { ids: { sum: 'id' } } };
+    const files = { 'in.jsonl': jsonLines(numbered(6)), 'same.js': 'export default { run: (rows) => rows };' };
+    let reduced = false;
+    function around(task, deliver) {
+      if (task === 'Partition' && reduced) throw new Error('it broke');
+      reduced ||= task === 'Reduce';
+      return deliver();
+    }
+    const summary = await (await openMachine(createProject({ files, config: { jobs: { sum } } }), '')).run({ around });
+    expect(summary).toMatchObject({ status: 'failed', waves: 1 });
+    expect(summary.aggregates).toEqual({});
+  });
+
   it('loses only the row on which a step kills its executor', async () => {
     const project = createProject({
       files: {
