@@ -77,12 +77,12 @@ async function previewTable(runtime: Runtime, job: TableJob, { limit, refresh }:
 export async function previewOfFiles(job: FileJob, limit: number | undefined, concurrency: number) {
   const found = await (await import('../functions/files/preview.ts')).previewFiles(job, concurrency, limit);
   const { countParts } = await import('../functions/files/write/parts.ts');
-  const { batches, others } = found;
+  const { batches } = found;
   const rows = Math.min(found.rows, limit ?? found.rows);
   const share = rows / found.rows || 0;
   const bytes = found.bytes * share;
 
-  const reads = Math.ceil((others.tasks - (job.dest ? countParts(job.dest, found.bytes) : 0)) * share);
+  const reads = Math.ceil(found.reads * share);
   const parts = job.dest ? countParts(job.dest, bytes) : 0;
   const waves = [reads, batches, parts].reduce((sum, tasks) => sum + Math.ceil(tasks / MAX_WAVE_BATCHES), 0);
   // Stored rows go into the work store and out again. So does output, which is then uploaded.

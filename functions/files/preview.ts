@@ -1,4 +1,4 @@
-import { type FileJob, MAX_WAVE_BATCHES } from '../job/job.ts';
+import type { FileJob } from '../job/job.ts';
 import { runsAsItReads, weigh } from './batch-size.ts';
 import { checkFiles } from './check-files.ts';
 import { countBatches } from './count-batches.ts';
@@ -9,7 +9,6 @@ import { readRecords } from './read/read-records.ts';
 import { namedColumns } from './source-columns.ts';
 import { planSplits, totalBytes } from './splits.ts';
 import { ownFiles } from './write/occupants.ts';
-import { countParts } from './write/parts.ts';
 
 const SAMPLE_BYTES = 32 * 1024 * 1024;
 const SAMPLE_FILES = 200;
@@ -25,8 +24,8 @@ export interface FilesPreview {
   batchSize: number;
   /** The batches that the rows, up to any limit, would be cut into. */
   batches: number;
-  /** About how many other tasks executors would do, to read the source and to write the parts, and in how many waves. */
-  others: { tasks: number; waves: number };
+  /** The splits that executors would read before any step runs. None if the steps run as the rows are read. */
+  reads: number;
   /** The files of an earlier output that would be replaced or removed. */
   replaces: string[];
 }
@@ -47,12 +46,9 @@ export async function previewFiles(
   const batches = await countBatches(job, files, { concurrency, limit, rows, ...sample });
   const batchSize = Math.ceil(Math.min(rows, limit) / batches) || 1;
   const reads = runsAsItReads(job, limit === Infinity ? null : limit) ? 0 : planSplits(job, files, concurrency).length;
-  const parts = job.dest ? countParts(job.dest, bytes) : 0;
-  const waves = Math.ceil(reads / MAX_WAVE_BATCHES) + Math.ceil(parts / MAX_WAVE_BATCHES);
-  const others = { tasks: reads + parts, waves };
   return {
     files: files.length,
-    others,
+    reads,
     bytes,
     rows,
     exact: sample.whole,

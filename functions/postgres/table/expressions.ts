@@ -51,7 +51,8 @@ export const versionOf = (table: Table) => raw(seesVersions(table) ? 't.xmin' : 
 
 /** While this stays the same so does `inputHash`, which has to read the whole text. NULL where it cannot be known. */
 export function inputStamp(table: Table): Sql {
-  if (!seesVersions(table)) return raw('NULL::text');
+  // A partition may be a foreign table, whose rows have no version.
+  if (!seesVersions(table) || table.relation.hasChildren) return raw('NULL::text');
   const names = [...table.text, ...otherInputs(table)].map(({ column }) => column.name);
   // A rename can put another table or column behind a name without writing to any row.
   return sql`concat_ws(' ', t.xmin, t.tableoid, (
