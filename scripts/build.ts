@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type BuildOptions, build } from 'esbuild';
+import { type BuildOptions, build, type Plugin } from 'esbuild';
+import snappyBinary from '../functions/files/parquet/snappy-binary.ts';
 import { requireBanner } from '../project/require-banner.ts';
 import { notices } from './notices.ts';
 import { unusedModules } from './unused-modules.ts';
@@ -26,6 +27,11 @@ const SOURCES = [
   'state-machines',
 ];
 
+const embedSnappy: Plugin = {
+  name: 'embed-snappy',
+  setup: ({ onLoad }) => onLoad({ filter: /snappy-binary\.ts$/ }, () => ({ contents: snappyBinary, loader: 'binary' })),
+};
+
 const shared = {
   absWorkingDir: root,
   bundle: true,
@@ -44,7 +50,7 @@ const shared = {
   logLevel: 'error',
   metafile: true,
   banner: requireBanner,
-  plugins: [unusedModules],
+  plugins: [unusedModules, embedSnappy],
 } satisfies BuildOptions;
 
 /** This holds the control and admin functions under 5 MB. It slows down code that makes closures, to set their names. */

@@ -6,6 +6,7 @@ import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/data
 import { readPlain } from 'hyparquet/src/plain.js';
 import { compressors as codecs, decompressLz4Raw } from 'hyparquet-compressors';
 import { type ByteWindow, HEADER_BYTES, startOf } from './byte-window.ts';
+import { unsnap } from './snappy.ts';
 
 /** A page's levels take 8 bytes of memory each, however few they take in the file. */
 const MAX_PAGE_VALUES = 2 ** 26;
@@ -13,8 +14,7 @@ const MAX_HEADER_BYTES = 8 * 1024 * 1024;
 
 const compressors = {
   ...codecs,
-  // This leaves it to hyparquet's own. The faster one copies each page twice, and never returns from some damaged ones.
-  SNAPPY: undefined,
+  SNAPPY: unsnap,
   // The library fails on an empty page, which pyarrow writes as the dictionary of a column of nulls.
   LZ4_RAW: (input: Uint8Array, length: number) => (length === 0 ? new Uint8Array() : decompressLz4Raw(input, length)),
 };
