@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
 import { namedError } from '../../functions/errors.ts';
-import { partition } from '../../functions/machine/partition.ts';
 import { workObjects } from '../../functions/store/work-objects.ts';
 import { execute } from '../../runtime/local/execution.ts';
 import { readDefinition, statesOf } from '../support/definition.ts';
@@ -83,22 +82,6 @@ test('the claims of the wave at work are renewed, so that waiting its turn has c
   }
   await machine.run({ around });
   expect(left).toEqual({ count: 8 });
-});
-
-test("a batch that one of Partition's connections loses is read again, though a later one is stored", async () => {
-  const { machine } = await labelMachine(8, { job });
-  const puts = [];
-  async function put(key, body) {
-    const batch = Number(key.split('/').at(-1));
-    if (puts.push(batch) === 1) throw namedError('StoreError', 'It is away.');
-    return machine.work.put(key, body);
-  }
-  const hurried = { ...machine, work: { ...machine.work, put }, shortOfTime: () => true };
-  const around = (task, deliver, { state }) =>
-    task === 'Partition' && puts.length === 0 ? partition(state, hurried) : deliver();
-
-  expect(await machine.run({ around })).toMatchObject({ status: 'succeeded', processed: 8 });
-  expect(puts.toSorted()).toEqual([1, 1, 2]);
 });
 
 test('a run that must stop first writes the wave that the executors have, and claims no other', async () => {

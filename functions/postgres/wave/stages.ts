@@ -1,3 +1,4 @@
+import { pMapIterable } from 'p-map';
 import type { BatchErrors, Connector } from '../../run/connector.ts';
 import type { Invocation } from '../../run/invocation.ts';
 import { MAX_ATTEMPTS } from '../../run/retry-policy.ts';
@@ -9,15 +10,32 @@ import type { Table } from '../table/table.ts';
 import { claimWave } from './claim-wave.ts';
 import { readCursor } from './cursor.ts';
 import { mayOverlap } from './overlap.ts';
+import { readBatch, readCanary } from './read-batch.ts';
 import { outcomeOf } from './receipt.ts';
 import { reduceWave } from './reduce-wave.ts';
 import { settleWave } from './settle-wave.ts';
-import { stageWave } from './stage-wave.ts';
+
+/** How many batches travel to the work store while the database reads the next. */
+const IN_FLIGHT = 4;
 
 export async function partition(table: Table, run: Run, invocation: Invocation): ReturnType<Connector['partition']> {
   const before = readCursor(run.cursor);
   const { cursor, batches } = await claimWave(table, run, before);
-  const staged = before.staged + (await stageWave(table, run, cursor, batches.slice(before.staged), invocation));
+  const canary = cursor.witness;
+  const objects = workObjects(invocation.work, run.id);
+
+  async function* read() {
+    for (const batch of batches.slice(before.staged)) {
+      const content = batch === canary?.batch ? readCanary(table, run, canary.key) : readBatch(table, run, batch);
+      yield { batch, content: await content };
+      if (invocation.shortOfTime()) return;
+    }
+  }
+  let { staged } = before;
+  const written = pMapIterable(read(), ({ batch, content }) => objects.putBatch(batch, content), {
+    concurrency: IN_FLIGHT,
+  });
+  for await (const _ of written) staged += 1;
   if (staged < batches.length) return { cursor: { ...before, staged }, batches: 'unfinished' };
   return { cursor, batches, overlap: mayOverlap(run, cursor) };
 }
