@@ -19,6 +19,8 @@ export interface Contender {
   label: string;
   precision: PeerPrecision;
   ours: boolean;
+  /** It is there for scale, and too far behind for the machine's drift to matter. It runs once, and only on articles. */
+  yardstick?: boolean;
   /** Starts the servers that it expects to find running. */
   startServers?(): Promise<Server[]>;
   run(articles: CorpusArticle[], servers: Server[]): Promise<Cost & { cosine: number | null }>;
@@ -80,9 +82,12 @@ export function contenders(bench: Workbench): Contender[] {
     peer('ray-data', 'Ray Data', 'ray_data.py', fastest),
     {
       ...peer('spark-rows', 'PySpark, row UDFs and 3 servers', 'spark_rows.py', fastest),
+      yardstick: true,
       startServers: () => Promise.all(['topic', 'sentiment', 'embedding'].map(startModelServer)),
     },
-    pressrun('pressrun-fp32', 'fp32'),
-    ...(fastest === 'fp32' ? [] : [peer('loop-fp32', 'sentence-transformers loop', 'loop.py', 'fp32')]),
+    { ...pressrun('pressrun-fp32', 'fp32'), yardstick: true },
+    ...(fastest === 'fp32'
+      ? []
+      : [{ ...peer('loop-fp32', 'sentence-transformers loop', 'loop.py', 'fp32'), yardstick: true }]),
   ];
 }

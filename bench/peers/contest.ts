@@ -4,6 +4,15 @@ import type { CorpusArticle } from '../corpus.ts';
 import type { Contender } from './contenders.ts';
 import type { Results, Turn } from './results.ts';
 
+/** Every other round is reversed, so that a machine whose speed drifts favours nobody. */
+export function turnOrder(contenders: Contender[], rounds: number) {
+  return Array.from({ length: rounds }, (_, index) => index + 1).flatMap((round) =>
+    (round % 2 === 1 ? contenders : contenders.toReversed())
+      .filter(({ yardstick }) => round === 1 || !yardstick)
+      .map((contender) => ({ contender, round })),
+  );
+}
+
 /** Has the contenders take turns at these articles. One that fails is reported and passed over. */
 export async function holdContest(
   contenders: Contender[],
@@ -27,14 +36,11 @@ export async function holdContest(
     }
   }
 
-  for (let round = 1; round <= rounds; round++) {
-    // Reversed in every other round, so that a machine whose speed drifts favours nobody.
-    for (const contender of round % 2 === 1 ? contenders : contenders.toReversed()) {
-      await takeTurn(contender, round).catch((error) => {
-        console.error(`Round ${round}, ${contender.name} failed: ${messageOf(error)}`);
-        process.exitCode = 1;
-      });
-    }
+  for (const { contender, round } of turnOrder(contenders, rounds)) {
+    await takeTurn(contender, round).catch((error) => {
+      console.error(`Round ${round}, ${contender.name} failed: ${messageOf(error)}`);
+      process.exitCode = 1;
+    });
   }
   const processor = cpus()[0]?.model.trim() ?? 'an unknown processor';
   return { processor, cores, articles: articles.length, startUpArticles: few.length, turns };

@@ -7,16 +7,15 @@ export interface Corpus {
   read(dataFolder: string): CorpusArticle[];
   /** How many texts a peer encodes at a time on each thread. */
   textsPerThread: number;
-  /** The contenders that sit it out. */
-  without: string[];
+  hasYardsticks: boolean;
 }
 
 export const CORPORA: Corpus[] = [
-  { name: 'articles', read: readCorpus, textsPerThread: 8, without: [] },
+  { name: 'articles', read: readCorpus, textsPerThread: 8, hasYardsticks: true },
   {
     name: 'headlines',
     read: (dataFolder) => readArticles(dataFolder, 'news/headlines-train'),
     textsPerThread: 64,
-    without: ['spark-rows', 'pressrun-fp32', 'loop-fp32'],
+    hasYardsticks: false,
   },
 ];

@@ -3,13 +3,13 @@ import { resolve } from 'node:path';
 import { Command, Option } from 'commander';
 import { positiveInteger } from '../../cli/options.ts';
 import { contenders } from './contenders.ts';
-import { holdContest } from './contest.ts';
+import { holdContest, turnOrder } from './contest.ts';
 import { CORPORA, type Corpus } from './corpora.ts';
 import { publish, table } from './report.ts';
 import { standings } from './results.ts';
 import { openWorkbench } from './workbench.ts';
 
-/** Only this many rounds of every contender on a whole corpus may replace its published figures. */
+/** Only this many rounds, with no contender left out, on a whole corpus may replace its published figures. */
 const ROUNDS = 3;
 
 const program = new Command('npm run bench:peers --')
@@ -38,12 +38,12 @@ async function compareOn(corpus: Corpus): Promise<void> {
     const unknown = only.find((name) => !names.includes(name));
     if (unknown) throw new Error(`There is no contender "${unknown}". They are: ${names.join(', ')}.`);
 
-    const entered = all.filter(({ name }) => !corpus.without.includes(name));
+    const entered = all.filter(({ yardstick }) => corpus.hasYardsticks || !yardstick);
     const chosen = entered.filter(({ name }) => only.includes(name));
     const results = await holdContest(chosen, articles, { rounds, cores: bench.cores });
     const final = standings(entered, results);
     console.log(`${table(corpus, final)}\n`);
-    const isWhole = share === 1 && final.length === entered.length && final.every(({ runs }) => runs >= ROUNDS);
+    const isWhole = share === 1 && rounds >= ROUNDS && results.turns.length === turnOrder(entered, rounds).length;
     if (isWhole) publish(corpus, results, final);
     else console.error('This was not the whole benchmark, so the published figures were left as they are.');
   } finally {
