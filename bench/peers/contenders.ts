@@ -19,7 +19,7 @@ export interface Contender {
   label: string;
   precision: PeerPrecision;
   ours: boolean;
-  /** It is there for scale, and too far behind for the machine's drift to matter. It runs once, and only on articles. */
+  /** It is slow, and there only for scale, so it runs once and only on articles. */
   yardstick?: boolean;
   /** Starts the servers that it expects to find running. */
   startServers?(): Promise<Server[]>;
