@@ -21,8 +21,6 @@ const OFFLINE = {
 export interface PythonEnvironment {
   /** The path of one of its programs, such as `python`. */
   program(name: string): string;
-  /** The folder of its installed packages. */
-  packages: string;
   /** Variables to run its programs with. */
   env: Record<string, string>;
 }
@@ -47,7 +45,6 @@ export function pythonEnvironment(requirements: string): PythonEnvironment {
   }
   return {
     program: (name) => join(bin, name),
-    packages: join(folder, 'lib', PYTHON, 'site-packages'),
     env: {
       ...OFFLINE,
       VIRTUAL_ENV: folder,

@@ -21,10 +21,12 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - uses: mamba-org/setup-micromamba@v2
       - uses: actions/cache@v4
         with:
           path: |
             ~/.cache/pressrun/python
+            ~/.cache/pressrun/conda
             ~/.cache/pressrun/lambda-runtime
           key: outside-software-${{ hashFiles('test/interop/python/requirements.txt', 'test/interop/node-24.ts') }}
       - run: .ci/run

@@ -6,7 +6,7 @@ import { z } from 'zod';
 import { pythonEnvironment } from '../../installation/python-environment.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';
 import { offlineEnvironment } from '../../test/support/environment.ts';
-import { startPgvector } from '../../test/support/pgvector-server.ts';
+import { startPgvector } from '../../test/support/postgres-server.ts';
 import { writeReferenceModel } from '../../test/support/reference-model.ts';
 import type { CorpusArticle } from '../corpus.ts';
 
@@ -52,7 +52,7 @@ export async function openWorkbench(dataFolder: string, corpus: CorpusArticle[],
   runScript('quantize.py');
 
   // With Postgres's own settings, so that a commit is durable.
-  const postgres = await startPgvector(python, []);
+  const postgres = await startPgvector([]);
   return {
     cores,
     folder,
