@@ -7,7 +7,7 @@ import { modelInput } from '../functions/backends/model-input.ts';
 import { ConfigError, reasonOf, ServiceError } from '../functions/errors.ts';
 import { loadEncoder } from '../functions/inference/encoder.ts';
 import { makeOnce } from '../functions/make-once.ts';
-import { privateBoard } from '../functions/store/board.ts';
+import { memoryRunState } from '../functions/store/run-state.ts';
 import { compileEncoder } from '../models/encoder/compile.ts';
 import { type Config, loadConfig } from '../project/config.ts';
 import { describeSpace, type VectorSpace } from '../project/encoder-options.ts';
@@ -40,7 +40,7 @@ async function localEmbedder({ encoder }: Config): Promise<Embedder> {
 }
 
 function remoteEmbedder(space: VectorSpace, endpoint: EndpointOptions): Embedder {
-  const asker = { board: privateBoard(), signal: new AbortController().signal };
+  const asker = { runState: memoryRunState(), signal: new AbortController().signal };
   const task = { encoder: { ...space, remote: true }, proof: proofByFirstUse(space.id), job: {}, isLast: true };
   const backends = new Map<TextRole, Promise<Backend<Float32Array>>>();
   return {
@@ -53,6 +53,6 @@ function remoteEmbedder(space: VectorSpace, endpoint: EndpointOptions): Embedder
       const message = `No vector from ${name}: ${reasonOf(outcome?.error)}`;
       throw outcome?.error instanceof ConfigError ? new ConfigError(message) : new ServiceError(message);
     },
-    probes: () => asker.board.read(KEPT_PROBES),
+    probes: () => asker.runState.get(KEPT_PROBES),
   };
 }

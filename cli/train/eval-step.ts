@@ -5,7 +5,7 @@ import { DEFAULT_TEXT } from '../../functions/job/file-options.ts';
 import { addFallback, type Fallback } from '../../functions/job/tally.ts';
 import { addUsage, type Usage, type UsageNote } from '../../functions/job/usage.ts';
 import { explain, reportTrail } from '../../functions/steps/report-trail.ts';
-import { privateBoard } from '../../functions/store/board.ts';
+import { memoryRunState } from '../../functions/store/run-state.ts';
 import { evaluate } from '../../models/training/evaluation.ts';
 import type { LabelledRow } from '../../models/training/labelled-rows.ts';
 import { counted, excerpt, note, printJson } from '../output.ts';
@@ -50,7 +50,7 @@ async function labelAll(
     noteFallback: (added: Fallback) => addFallback(fallbacks, added),
   };
   const [place, spell] = [{ step: step.name, column }, labelSpeller(options.labels)];
-  const asker = { board: privateBoard(), signal: new AbortController().signal };
+  const asker = { runState: memoryRunState(), signal: new AbortController().signal };
   const display = progressDisplay();
   try {
     while (answered.length < rows.length) {

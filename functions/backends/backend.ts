@@ -12,7 +12,7 @@ export interface BackendContext {
 }
 
 /** What a request needs of the batch that it is made for. */
-export type Asker = Pick<BatchContext, 'signal' | 'board'>;
+export type Asker = Pick<BatchContext, 'signal' | 'runState'>;
 
 /** What a backend needs of it. Within one such object, a text gets one pass of the encoder. */
 export type BatchScope = Asker & Pick<BatchContext, 'pins'>;

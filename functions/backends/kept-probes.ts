@@ -1,10 +1,10 @@
 // A remote encoder has no weights to hash, so its vectors of the probe texts stand for it. They are kept with the
-// column at first use. Check posts them on the run's board, where the first executor posts them if there are none.
+// column at first use. Check puts them in the run state, where the first executor puts them if there are none.
 import { z } from 'zod';
 import { ConfigError } from '../errors.ts';
 import { cosine } from '../inference/vectors.ts';
 
-/** Their name on a run's board. */
+/** Their name in the run state. */
 export const KEPT_PROBES = 'probes';
 
 /** Quantised copies of one model stay above this. Another model, even one trained from the same start, is far below. */

@@ -8,7 +8,7 @@ import { addFallback, sumAggregates } from '../job/tally.ts';
 import { addUsage, type Usage } from '../job/usage.ts';
 import type { Invocation } from '../run/invocation.ts';
 import { inheritedColumns } from '../steps/inherited.ts';
-import { privateBoard } from '../store/board.ts';
+import { memoryRunState } from '../store/run-state.ts';
 import { type OpenStep, openSteps } from './open-steps.ts';
 import { sliceRunner } from './run-slice.ts';
 
@@ -27,7 +27,7 @@ export async function executeBatch(
   job: Job,
   batch: Batch,
   invocation: Invocation,
-  board = privateBoard(),
+  runState = memoryRunState(),
 ): Promise<BatchResult> {
   const startedAt = Date.now();
   const allowed = Math.min(invocation.remainingMs(), job.timeoutSeconds * 1000);
@@ -55,7 +55,8 @@ export async function executeBatch(
     const runSlice = sliceRunner([...steps, ...sumCheck(job)], {
       pins: batch.pins,
       signal: clock.signal,
-      board,
+      runState,
+      retry: batch.retry,
       noteFallback: (fallback) => addFallback(result.fallbacks, { ...fallback, reason: reasonOf(fallback.reason) }),
       noteUsage: (note) => addUsage(backends, note),
     });

@@ -4,7 +4,7 @@ import type { TaskContext } from '../files/tasks/task-context.ts';
 import type { TaskResult } from '../files/work.ts';
 import type { FileJob } from '../job/job.ts';
 import type { Invocation } from '../run/invocation.ts';
-import { runBoard } from '../store/board.ts';
+import { storedRunState } from '../store/run-state.ts';
 import { EXECUTOR, executeBatch } from './execute-batch.ts';
 
 /** The share of an executor's time that is kept back for saying that it gave up. */
@@ -24,11 +24,11 @@ export async function executeFileTask(
   const task = await objects.getTask(batch);
   if (!task) return undefined;
 
-  const board = runBoard(invocation.work, runId);
+  const runState = storedRunState(invocation.work, runId);
   const context: TaskContext = {
     job,
     objects,
-    runSteps: (rows) => execute(job, { ...rows, pins: task.pins }, { ...invocation, remainingMs }, board),
+    runSteps: (rows) => execute(job, { ...rows, pins: task.pins }, { ...invocation, remainingMs }, runState),
     outOfTime: () => remainingMs() < allowed * MARGIN,
   };
   const result = {

@@ -4,7 +4,7 @@ import type { FileJob } from '../job/job.ts';
 import { findJob } from '../job/manifest.ts';
 import { logger } from '../machine/telemetry.ts';
 import { beginInvocation, type Invocation, type LambdaContext } from '../run/invocation.ts';
-import { runBoard } from '../store/board.ts';
+import { storedRunState } from '../store/run-state.ts';
 import { workObjects } from '../store/work-objects.ts';
 
 const eventSchema = z.object({ runId: z.string(), job: z.string(), encoder: z.string(), batch: z.int() });
@@ -20,7 +20,7 @@ export async function handler(event: unknown, context: LambdaContext) {
   const objects = workObjects(invocation.work, runId);
   const input = await objects.getBatch(batch);
   if (!input) return { batch, error: 'BatchMissing' };
-  const result = await executeBatch(job, input, invocation, runBoard(invocation.work, runId));
+  const result = await executeBatch(job, input, invocation, storedRunState(invocation.work, runId));
   await objects.putResult(batch, result);
 
   const { finished, incomplete, fallbacks, fault } = result;

@@ -44,6 +44,8 @@ export interface Batch {
   tags?: Tag[];
   /** The columns that the sink wants back: all of them if absent, no rows at all if empty. */
   returns?: string[];
+  /** Whether its rows are being tried again. */
+  retry?: boolean;
   pins: Pins;
 }
 
@@ -80,10 +82,10 @@ export interface BatchResult {
   endedAt: number;
 }
 
-/** Short notes that all the tasks of one run can read. A later note replaces an earlier one of the same name. */
-export interface Board {
-  read(name: string): Promise<string | undefined>;
-  post(name: string, note: string): Promise<void>;
+/** Short values that all the tasks of one run share, by name. A later value replaces an earlier one. */
+export interface RunState {
+  get(name: string): Promise<string | undefined>;
+  put(name: string, value: string): Promise<void>;
 }
 
 /** What the steps share while they work on one batch. */
@@ -91,7 +93,9 @@ export interface BatchContext {
   pins: Pins;
   /** Aborted when the executor is out of time. */
   signal: AbortSignal;
-  board: Board;
+  runState: RunState;
+  /** Whether the batch's rows are being tried again. A service that was found broken earlier must then be probed anew. */
+  retry?: boolean;
   /** Records why a row is not complete. The step decides whether the item goes on. */
   markIncomplete(item: Item, kind: IncompleteRow['kind'], reason: string): void;
   noteFallback(fallback: Fallback): void;

@@ -3,7 +3,7 @@
 import { KEPT_PROBES } from '../backends/kept-probes.ts';
 import { shortHash } from '../backends/short-hash.ts';
 import type { Resources } from '../run/invocation.ts';
-import { runBoard } from '../store/board.ts';
+import { storedRunState } from '../store/run-state.ts';
 
 function nameOf(job: string, { manifest: { jobs, encoder } }: Resources): string | undefined {
   const embedsFiles = jobs.some(
@@ -16,12 +16,12 @@ function nameOf(job: string, { manifest: { jobs, encoder } }: Resources): string
 export async function recallFileProbes(job: string, runId: string, resources: Resources): Promise<void> {
   const name = nameOf(job, resources);
   const kept = name && (await resources.history.probes(name));
-  if (kept) await runBoard(resources.work, runId).post(KEPT_PROBES, kept);
+  if (kept) await storedRunState(resources.work, runId).put(KEPT_PROBES, kept);
 }
 
 /** Keeps the vectors that a run went by. Writing them at every run also keeps a stack's bucket from expiring them. */
 export async function keepFileProbes(job: string, runId: string, resources: Resources): Promise<void> {
   const name = nameOf(job, resources);
-  const probes = name && (await runBoard(resources.work, runId).read(KEPT_PROBES));
+  const probes = name && (await storedRunState(resources.work, runId).get(KEPT_PROBES));
   if (name && probes) await resources.history.saveProbes(name, probes);
 }

@@ -3,7 +3,7 @@ import type { TableJob } from '../job/job.ts';
 import type { Connector } from '../run/connector.ts';
 import type { Invocation } from '../run/invocation.ts';
 import type { Run } from '../run/state.ts';
-import { runBoard } from '../store/board.ts';
+import { storedRunState } from '../store/run-state.ts';
 import { examine } from './check/examine.ts';
 import { withDatabase } from './connection.ts';
 import { countPending } from './ledger/claims.ts';
@@ -36,7 +36,7 @@ async function check(table: Table, run: Run, { manifest, work }: Invocation): Re
   }
   const { pending, warnings } = await examine(table, run, manifest.encoder);
   if (pending === 0) return { pending, warnings };
-  if (manifest.encoder?.remote) await postProbes(table, runBoard(work, run.id));
+  if (manifest.encoder?.remote) await postProbes(table, storedRunState(work, run.id));
   await openRun(table, run.id, run.execution);
   return { pending, warnings };
 }

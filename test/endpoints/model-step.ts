@@ -4,8 +4,8 @@ import { pinModels } from '../../functions/inference/pin-models.ts';
 import { addFallback } from '../../functions/job/tally.ts';
 import { addUsage } from '../../functions/job/usage.ts';
 import { steps } from '../../functions/steps/registry.ts';
-import { privateBoard } from '../../functions/store/board.ts';
 import { folderStore } from '../../functions/store/folder-store.ts';
+import { memoryRunState } from '../../functions/store/run-state.ts';
 import { shippedHead } from '../../installation/paths.ts';
 import { temporaryFolder } from '../support/project.ts';
 import { itemsOf } from '../support/steps.ts';
@@ -31,7 +31,7 @@ export function planStep(use, options = {}, env = {}, encoder = brokenEncoder) {
 }
 
 /** Plans and opens a model step. The result runs one batch, whose slices are lists of texts or rows. */
-export async function modelStep(use, options, { env, encoder = brokenEncoder, board = privateBoard() } = {}) {
+export async function modelStep(use, options, { env, encoder = brokenEncoder, runState = memoryRunState() } = {}) {
   const planned = planStep(use, options, env, encoder);
   const context = { text: ['text'], encoder, work: folderStore(temporaryFolder()), locate: (path) => path };
   const pins = await pinModels(planned.models.pin ? [planned.models.pin] : [], { runId: 'run', ...context });
@@ -45,7 +45,7 @@ export async function modelStep(use, options, { env, encoder = brokenEncoder, bo
     const batch = {
       pins,
       signal,
-      board,
+      runState,
       noteUsage: (note) => addUsage(usage, note),
       markIncomplete: ({ row }, kind, reason) => incomplete.push({ text: row.text, kind, reason }),
       noteFallback: (fallback) => addFallback(fallbacks, fallback),

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { describe, expect, it } from 'vitest';
-import { privateBoard } from '../../functions/store/board.ts';
+import { memoryRunState } from '../../functions/store/run-state.ts';
 import { predicts, reply, startServer } from '../support/model-server.ts';
 import { modelStep, numbered } from './model-step.ts';
 
@@ -9,9 +9,9 @@ const neutral = predicts('neutral');
 
 /** Executors of one run, each with an endpoint that has a fallback, and so is given only 4 s for its first probe. */
 async function executors(count, server, path = () => '') {
-  const [board, spare] = [privateBoard(), await startServer(predicts('negative'))];
+  const [runState, spare] = [memoryRunState(), await startServer(predicts('negative'))];
   const open = (_, index) =>
-    modelStep('sentiment', { backends: [{ url: server.url + path(index) }, { url: spare.url }] }, { board });
+    modelStep('sentiment', { backends: [{ url: server.url + path(index) }, { url: spare.url }] }, { runState });
   return Promise.all(Array.from({ length: count }, open));
 }
 

@@ -9,7 +9,7 @@ import { partition } from '../../functions/machine/partition.ts';
 import { reduce } from '../../functions/machine/reduce.ts';
 import { logger } from '../../functions/machine/telemetry.ts';
 import { openResources, withDeadline } from '../../functions/run/invocation.ts';
-import { runBoard } from '../../functions/store/board.ts';
+import { storedRunState } from '../../functions/store/run-state.ts';
 import { workObjects } from '../../functions/store/work-objects.ts';
 import { loadConfig } from '../../project/config.ts';
 import { buildManifest } from '../../project/manifest.ts';
@@ -103,7 +103,7 @@ async function run(resources, input) {
     const [job, batch] = [findJob(resources.manifest, event.job), await objects.getBatch(event.batch)];
     await objects.putResult(
       event.batch,
-      await executeBatch(job, batch, invocation, runBoard(resources.work, event.runId)),
+      await executeBatch(job, batch, invocation, storedRunState(resources.work, event.runId)),
     );
     return { batch: event.batch };
   }

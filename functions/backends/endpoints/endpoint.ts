@@ -49,9 +49,9 @@ export async function openEndpoint<Value>(endpoint: EndpointOptions, use: Endpoi
   return {
     name: client.name,
     takeTokens: client.takeTokens,
-    async answer(texts, { signal, board }) {
+    async answer(texts, { signal, runState }) {
       const sent = (text: string) => cut(text, client.maxChars ?? text.length);
-      return underOwnTexts(texts, sent, (distinct) => answerDistinct(distinct, { signal, board }));
+      return underOwnTexts(texts, sent, (distinct) => answerDistinct(distinct, { signal, runState }));
     },
   };
 }

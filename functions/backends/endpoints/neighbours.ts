@@ -35,13 +35,13 @@ export function neighboursOf(
 export async function checkNeighboursIfSlow(
   passes: Promise<boolean>,
   others: Check[],
-  { signal, board }: Asker,
+  { signal, runState }: Asker,
 ): Promise<void> {
   const needless = new AbortController();
   let checks: Promise<unknown> | undefined;
   const timer = setTimeout(() => {
     checks = Promise.allSettled(
-      others.map((check) => check({ board, signal: AbortSignal.any([signal, needless.signal]) })),
+      others.map((check) => check({ runState, signal: AbortSignal.any([signal, needless.signal]) })),
     );
   }, SUSPICION_MS);
   try {

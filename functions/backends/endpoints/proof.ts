@@ -1,6 +1,6 @@
 import { ConfigError, messageOf, ServiceError } from '../../errors.ts';
 import type { InProcessModels } from '../../inference/models.ts';
-import type { Board } from '../../job/batch.ts';
+import type { RunState } from '../../job/batch.ts';
 import { decodeVector, formatProbes, KEPT_PROBES, modelSwapped, parseProbes } from '../kept-probes.ts';
 import probeVectors from '../probe-vectors.json' with { type: 'json' };
 import { PROBES } from '../probes.ts';
@@ -8,9 +8,9 @@ import { PROBES } from '../probes.ts';
 /** What an embedding endpoint's vectors of the probes are held against. */
 export interface Proof {
   /** The vectors that the probes must have. Undefined if this endpoint is the first to give any. */
-  expected(board: Board): Promise<Float32Array[] | undefined>;
+  expected(runState: RunState): Promise<Float32Array[] | undefined>;
   /** Takes the first vectors, if nothing was expected. */
-  keep?(vectors: Float32Array[], board: Board): Promise<void>;
+  keep?(vectors: Float32Array[], runState: RunState): Promise<void>;
   refusal(evidence: string): ConfigError;
 }
 
@@ -32,8 +32,8 @@ export function proofByEncoder(encoderId: string, models: InProcessModels): Proo
   return { expected: () => Promise.all(PROBES.map(vectorOf)), refusal: anotherModel(encoderId) };
 }
 
-async function keptOn(board: Board): Promise<Float32Array[] | undefined> {
-  const kept = await board.read(KEPT_PROBES);
+async function keptOn(runState: RunState): Promise<Float32Array[] | undefined> {
+  const kept = await runState.get(KEPT_PROBES);
   return kept === undefined ? undefined : parseProbes(kept);
 }
 
@@ -41,15 +41,15 @@ async function keptOn(board: Board): Promise<Float32Array[] | undefined> {
 export function proofByFirstUse(encoderId: string): Proof {
   return {
     expected: keptOn,
-    keep: (vectors, board) => board.post(KEPT_PROBES, formatProbes(vectors)),
+    keep: (vectors, runState) => runState.put(KEPT_PROBES, formatProbes(vectors)),
     refusal: (evidence) => modelSwapped(encoderId, evidence),
   };
 }
 
 /** For an endpoint that stands in for a remote encoder, and so may not be the one to say what its model is. */
 export function proofOfStandIn(encoderId: string): Proof {
-  async function expected(board: Board): Promise<Float32Array[]> {
-    const kept = await keptOn(board);
+  async function expected(runState: RunState): Promise<Float32Array[]> {
+    const kept = await keptOn(runState);
     if (kept) return kept;
     throw new ServiceError(`it cannot be compared with the encoder ${encoderId}, which has never answered`);
   }

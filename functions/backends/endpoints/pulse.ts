@@ -1,7 +1,7 @@
 // To one executor, a request that waits behind the others' looks the same as one to a server that hangs. So executors
-// tell each other, on the run's board, that the server has answered them and how long it took.
+// tell each other, in the run state, that the server has answered them and how long it took.
 import { z } from 'zod';
-import type { Board } from '../../job/batch.ts';
+import type { RunState } from '../../job/batch.ts';
 import { parseJson } from '../../json.ts';
 import { shortHash } from '../short-hash.ts';
 import { SLOW_SLACK } from './timeouts.ts';
@@ -18,29 +18,29 @@ const beatSchema = z.object({
 
 type Beat = z.infer<typeof beatSchema>;
 
-/** The signs of life of one server. A board that fails only leaves an executor to what it has seen itself. */
+/** The signs of life of one server. A run state that fails only leaves an executor to what it has seen itself. */
 export function pulseOf(server: string) {
   const name = `pulse-${shortHash(server)}`;
   let own: Beat | undefined;
   let postedAt = 0;
 
-  async function beats(board: Board): Promise<Beat[]> {
-    const posted = await board.read(name).catch(() => undefined);
+  async function beats(runState: RunState): Promise<Beat[]> {
+    const posted = await runState.get(name).catch(() => undefined);
     return [own ?? [], beatSchema.safeParse(parseJson(posted ?? '')).data ?? []].flat();
   }
 
   return {
     /** Notes an answer that took so long, after which the next may take `nextMs`. */
-    async note(board: Board, tookMs: number, nextMs: number): Promise<void> {
+    async note(runState: RunState, tookMs: number, nextMs: number): Promise<void> {
       own = { aliveUntil: Date.now() + nextMs, queueMs: SLOW_SLACK * tookMs + nextMs };
       if (Date.now() - postedAt < POST_EVERY_MS) return;
       postedAt = Date.now();
-      await board.post(name, JSON.stringify(own)).catch(() => {});
+      await runState.put(name, JSON.stringify(own)).catch(() => {});
     },
-    isAlive: async (board: Board) => (await beats(board)).some(({ aliveUntil }) => Date.now() < aliveUntil),
+    isAlive: async (runState: RunState) => (await beats(runState)).some(({ aliveUntil }) => Date.now() < aliveUntil),
     /** How much longer a request that was sent at this time may be in the queue. */
-    async queuedMs(board: Board, sentAt: number): Promise<number> {
-      const ends = (await beats(board)).map(({ aliveUntil, queueMs }) => Math.min(aliveUntil, sentAt + queueMs));
+    async queuedMs(runState: RunState, sentAt: number): Promise<number> {
+      const ends = (await beats(runState)).map(({ aliveUntil, queueMs }) => Math.min(aliveUntil, sentAt + queueMs));
       return Math.max(0, ...ends.map((end) => end - Date.now()));
     },
   };

@@ -28,17 +28,17 @@ export async function openSender(endpoint: EndpointOptions, { output, route, nam
   const queue = pulseOf(endpoint.url ? new URL(endpoint.url).origin : addressOf(endpoint));
   const model = pulseOf(name);
 
-  async function post(body: string, texts: number, purpose: Purpose, { signal, board }: Asker): Promise<Reply> {
+  async function post(body: string, texts: number, purpose: Purpose, { signal, runState }: Asker): Promise<Reply> {
     const seconds = timeouts.secondsFor(purpose, texts);
     const sentAt = Date.now();
-    const timeout = extensibleTimeout(seconds * 1000, async () => (stated ? 0 : queue.queuedMs(board, sentAt)));
+    const timeout = extensibleTimeout(seconds * 1000, async () => (stated ? 0 : queue.queuedMs(runState, sentAt)));
     try {
       const reply = await transport.post(body, AbortSignal.any([signal, timeout.signal]));
       if (reply.status !== 200) return reply;
       const tookMs = Math.max(Date.now() - sentAt, 1);
       timeouts.record(purpose, texts, tookMs / 1000, true);
       const nextMs = timeouts.byPace('rows', maxRows) * 1000;
-      await Promise.all([queue, model].map((pulse) => pulse.note(board, tookMs, nextMs)));
+      await Promise.all([queue, model].map((pulse) => pulse.note(runState, tookMs, nextMs)));
       return reply;
     } catch (error) {
       signal.throwIfAborted();
@@ -57,7 +57,7 @@ export async function openSender(endpoint: EndpointOptions, { output, route, nam
       const retrying = {
         signal: asker.signal,
         patienceMs: timeouts.patienceMs,
-        isAlive: () => model.isAlive(asker.board),
+        isAlive: () => model.isAlive(asker.runState),
       };
       return withRetries(async () => read(await post(body, texts, purpose, asker)), retrying);
     },

@@ -56,7 +56,7 @@ export function vectorEndpoint(endpoint: EndpointOptions, task: VectorTask): Pro
   }
 
   async function probe(client: Client, asker: Asker): Promise<void> {
-    const expected = await proof.expected(asker.board);
+    const expected = await proof.expected(asker.runState);
     const given: number[][][] = [];
     for (const text of PROBES) given.push(await askProbe(text, client, asker));
     const pooled = (pooling: Pooling) => given.map((vectors) => pool(vectors, pooling));
@@ -67,7 +67,7 @@ export function vectorEndpoint(endpoint: EndpointOptions, task: VectorTask): Pro
         throw new ConfigError(
           `its vectors have ${width} numbers, and the encoder's "dimension" is ${encoder.dimension}`,
         );
-      return proof.keep?.(first, asker.board);
+      return proof.keep?.(first, asker.runState);
     }
     const evidenceAgainst = (pooling: Pooling) =>
       pooled(pooling).flatMap((vector, index) => differenceBetween(vector, expected[index]) ?? [])[0];

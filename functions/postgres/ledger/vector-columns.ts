@@ -1,7 +1,7 @@
 import sql from 'sql-template-tag';
 import { checkSameModel, KEPT_PROBES } from '../../backends/kept-probes.ts';
 import { ConfigError } from '../../errors.ts';
-import type { Board } from '../../job/batch.ts';
+import type { RunState } from '../../job/batch.ts';
 import type { EncoderEntry } from '../../job/manifest.ts';
 import { describeColumn, type Relation, relationSql } from '../table/catalog.ts';
 import type { Column } from '../table/column.ts';
@@ -67,16 +67,16 @@ export async function adoptVectorColumns(table: Table, encoder: EncoderEntry, re
 }
 
 /** Shows a run's executors the probe vectors that a remote encoder gave at first use. */
-export async function postProbes(table: Table, board: Board): Promise<void> {
+export async function postProbes(table: Table, runState: RunState): Promise<void> {
   for (const vectors of vectorColumns(table)) {
     const probes = (await encoderOf(table, vectors))?.probes;
-    if (probes) return board.post(KEPT_PROBES, probes);
+    if (probes) return runState.put(KEPT_PROBES, probes);
   }
 }
 
 /** Keeps a run's probe vectors with its columns, or refuses them if another run has kept a different model's. */
-export async function keepProbes(table: Table, board: Board, encoderId: string): Promise<void> {
-  const given = await board.read(KEPT_PROBES);
+export async function keepProbes(table: Table, runState: RunState, encoderId: string): Promise<void> {
+  const given = await runState.get(KEPT_PROBES);
   if (!given) return;
   const kept = await table.db.query<{ probes: string }>(sql`
     UPDATE pressrun.vector_columns SET probes = coalesce(probes, ${given})

@@ -3,7 +3,7 @@ import type { BatchErrors, Connector } from '../../run/connector.ts';
 import type { Invocation } from '../../run/invocation.ts';
 import { MAX_ATTEMPTS } from '../../run/retry-policy.ts';
 import type { Run } from '../../run/state.ts';
-import { runBoard } from '../../store/board.ts';
+import { storedRunState } from '../../store/run-state.ts';
 import { workObjects } from '../../store/work-objects.ts';
 import { keepProbes } from '../ledger/vector-columns.ts';
 import type { Table } from '../table/table.ts';
@@ -49,7 +49,7 @@ export async function reduce(
   const before = readCursor(run.cursor);
   const objects = workObjects(invocation.work, run.id);
   const { encoder } = invocation.manifest;
-  if (encoder?.remote) await keepProbes(table, runBoard(invocation.work, run.id), encoder.id);
+  if (encoder?.remote) await keepProbes(table, storedRunState(invocation.work, run.id), encoder.id);
   const done = await reduceWave(table, run, before, errors, invocation);
   if (!done) return { cursor: before, outcome: 'unfinished' };
   const { cursor, tally } = await settleWave(table, run, before, done);
