@@ -2,17 +2,17 @@ import { isUsageError } from '../functions/errors.ts';
 import type { RunSummary } from '../functions/history/records.ts';
 import type { ExecutionInput } from '../functions/run/state.ts';
 import type { Runtime } from '../runtime/runtime.ts';
-import { summaryJson } from '../runtime/summary-json.ts';
+import { summaryJson } from '../runtime/runtime.ts';
 import { counted, note, print, printJson } from './output.ts';
 import { progressDisplay } from './progress.ts';
 import { printSummary } from './summary.ts';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
-/** npm and npx pass on the signal that the terminal has sent us already. Only a later one is the user insisting. */
+/** npm and npx forward the signal that the terminal has already sent, so only a later signal forces an exit. */
 const ECHO_MS = 2000;
 
 /** Runs an execution for a user: shows its progress and summaries, stops it on Ctrl-C, and returns the exit code. */
-export async function follow(runtime: Runtime, input: ExecutionInput, json: boolean): Promise<number> {
+export async function followExecution(runtime: Runtime, input: ExecutionInput, json: boolean): Promise<number> {
   const display = progressDisplay();
   const stop = new AbortController();
   let [exitCode, shown, stoppedAt] = [0, 0, 0];
@@ -36,7 +36,7 @@ export async function follow(runtime: Runtime, input: ExecutionInput, json: bool
       if (shown++ > 0) print('');
       printSummary(summary);
     }
-    for (const line of troubles(summary)) note(line);
+    for (const line of problemLines(summary)) note(line);
     if (summary.status !== 'succeeded') exitCode = Math.max(exitCode, isUsageError(summary.error?.name ?? '') ? 2 : 1);
   }
 
@@ -53,7 +53,7 @@ export async function follow(runtime: Runtime, input: ExecutionInput, json: bool
   return exitCode;
 }
 
-function troubles({ job, warnings, error, reasons, failed, deferred }: RunSummary): string[] {
+function problemLines({ job, warnings, error, reasons, failed, deferred }: RunSummary): string[] {
   const lines = warnings.map((warning) => `Warning: ${warning}`);
   if (error) return [...lines, `pressrun: ${error.message}`];
   const first = (kind: string) => reasons.find((reason) => reason.kind === kind)?.reason;

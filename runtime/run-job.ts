@@ -1,6 +1,6 @@
 import type { RunSummary } from '../functions/history/records.ts';
 import { withRuntime } from './open-runtime.ts';
-import { summaryJson } from './summary-json.ts';
+import { summaryJson } from './runtime.ts';
 
 export interface RunJobOptions {
   /** The configuration file. By default `pressrun.yaml` in the working folder, if there is one. */

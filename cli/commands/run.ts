@@ -1,10 +1,11 @@
+// `run` and `refresh`, which start the same state machine and differ only in the rows that they are after.
 import type { Command } from 'commander';
-import { type RuntimeOptions, withRuntime } from '../../runtime/open-runtime.ts';
+import { type RuntimeOptions, tableJobs, withRuntime } from '../../runtime/open-runtime.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
-import { follow } from '../follow.ts';
+import { followExecution } from '../follow.ts';
 import { command, configOption, jsonOption, positiveInteger, stackOption } from '../options.ts';
 
-export interface RunOptions extends RuntimeOptions {
+interface RunOptions extends RuntimeOptions {
   limit?: number;
   concurrency?: number;
   dryRun?: boolean;
@@ -12,7 +13,7 @@ export interface RunOptions extends RuntimeOptions {
 }
 
 /** Adds the argument and options that `run` and `refresh` share. */
-export function withRunOptions(base: Command): Command {
+function withRunOptions(base: Command): Command {
   return base
     .argument('[job...]', 'the jobs, in order (default: all)')
     .addOption(configOption())
@@ -23,15 +24,34 @@ export function withRunOptions(base: Command): Command {
     .addOption(jsonOption());
 }
 
-export async function runJobs(runtime: Runtime, jobs: string[], options: RunOptions, refresh?: true): Promise<void> {
+async function runJobs(runtime: Runtime, jobs: string[], options: RunOptions, refresh?: true): Promise<void> {
   const { limit, concurrency, json = false } = options;
   const input = { job: jobs.length > 1 ? jobs : jobs[0], limit, concurrency, refresh };
   if (options.dryRun) await (await import('../dry-run.ts')).dryRun(runtime, input, json);
-  else process.exitCode = await follow(runtime, input, json);
+  else process.exitCode = await followExecution(runtime, input, json);
 }
 
 export const runCommand = withRunOptions(
   command('run', 'Run jobs over their pending rows', 'pressrun run', 'pressrun run news --limit 1000 --dry-run'),
 ).action((jobs: string[], options: RunOptions) =>
   withRuntime({ ...options, readOnly: options.dryRun }, (runtime) => runJobs(runtime, jobs, options)),
+);
+
+export const refreshCommand = withRunOptions(
+  command(
+    'refresh',
+    'Redo the rows whose text or model has changed',
+    'pressrun refresh --dry-run',
+    'pressrun refresh news',
+  ),
+).action((names: string[], options: RunOptions) =>
+  withRuntime({ ...options, readOnly: options.dryRun }, async (runtime) => {
+    const jobs = await tableJobs(runtime, names);
+    await runJobs(
+      runtime,
+      jobs.map(({ name }) => name),
+      options,
+      true,
+    );
+  }),
 );

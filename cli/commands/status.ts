@@ -1,10 +1,11 @@
 import type { Response } from '../../functions/admin/operations.ts';
+import { reasonOf } from '../../functions/errors.ts';
 import type { History } from '../../functions/history/history.ts';
 import type { RunRecord } from '../../functions/history/records.ts';
+import { cosine } from '../../functions/inference/vectors.ts';
 import type { Job } from '../../functions/job/job.ts';
 import { namedJobs, type RuntimeOptions, withRuntime } from '../../runtime/open-runtime.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
-import { checkForeignVectors } from '../foreign-vectors.ts';
 import { command, configOption, jsonOption, stackOption } from '../options.ts';
 import { columns, counted, print, printHeading, printJson } from '../output.ts';
 import { fallbackLine, printSection, reasonLine } from '../summary.ts';
@@ -16,7 +17,7 @@ type JobStatus = Awaited<ReturnType<typeof statusOf>>;
 
 export const statusCommand = command(
   'status',
-  'Show where the rows stand, the models in use, and any trouble',
+  'Show where the rows stand, the models in use, and any problems',
   'pressrun status',
   'pressrun status --stack Pressrun --json',
 )
@@ -96,4 +97,32 @@ function printStatus(job: string, { table, lastRun, lastFallback }: JobStatus, a
   ]);
   if (lastFallback) printSection(`Last fallback, ${lastFallback.startedAt}`, lastFallback.fallbacks.map(fallbackLine));
   printSection('Warnings', table?.warnings.map((warning) => `  ${warning}`) ?? []);
+}
+
+/** Another precision or length limit of the same model stays above this, and other models come nowhere near. */
+const SAME_MODEL_COSINE = 0.85;
+
+/** Encodes the texts of vectors that pressrun did not write, and warns if those are not the encoder's. */
+async function checkForeignVectors(
+  samples: Response<'status'>['foreignVectors'],
+  encoderId: string,
+  config: string | undefined,
+) {
+  if (samples.length === 0) return [];
+  try {
+    const { openEncoder } = await import('../open-encoder.ts');
+    const encoder = await openEncoder(config, encoderId);
+    let mismatches = 0;
+    for (const { text, vector } of samples) {
+      const embedding = await encoder.embed(text, 'document');
+      if (!(cosine(vector, embedding) >= SAME_MODEL_COSINE)) mismatches += 1;
+    }
+    if (mismatches === 0) return [];
+    return [
+      `${mismatches} of ${samples.length} sampled vectors that pressrun did not write did not come from the encoder ${encoderId}, ` +
+        'or not from the present text. Set them to NULL and run again, or configure the encoder that made them.',
+    ];
+  } catch (error) {
+    return [`The table holds vectors that pressrun did not write, and they could not be checked: ${reasonOf(error)}`];
+  }
 }

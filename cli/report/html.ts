@@ -27,7 +27,7 @@ export function card(title: string, body: HtmlContent, size: 'half' | 'wide' = '
 }
 
 /** A table, in which numbers align right under their headings. */
-export function table(headings: string[], rows: HtmlContent[][]): Html {
+export function htmlTable(headings: string[], rows: HtmlContent[][]): Html {
   const align = (column: number) => (typeof rows[0]?.[column] === 'number' ? 'number' : 'text');
   const cell = (content: HtmlContent, column: number) =>
     html`<td class="${align(column)}" data-label="${headings[column]}">${typeof content === 'number' ? formatNumber(content) : content}</td>`;

@@ -1,5 +1,5 @@
 import type { RunRecord } from '../../functions/history/records.ts';
-import { summaryJson } from '../../runtime/summary-json.ts';
+import { summaryJson } from '../../runtime/runtime.ts';
 import { formatDollars } from '../cost.ts';
 import { columns, counted, formatDuration, formatNumber, print, printHeading } from '../output.ts';
 import { printSection, printSummary } from '../summary.ts';

@@ -1,7 +1,7 @@
 // `npm start`: loads the invented, model-written articles beside this file and runs the state machine on them.
 import { join } from 'node:path';
 import { z } from 'zod';
-import { follow } from '../../cli/follow.ts';
+import { followExecution } from '../../cli/follow.ts';
 import { importFiles } from '../../cli/import/import-files.ts';
 import { counted, note, print } from '../../cli/output.ts';
 import { printSummary } from '../../cli/summary.ts';
@@ -46,7 +46,7 @@ try {
     join(import.meta.dirname, 'articles.jsonl'),
   ]);
   if (imported > 0) note(`Loaded ${counted(imported, 'invented article')}.`);
-  process.exitCode = await follow(runtime, {}, false);
+  process.exitCode = await followExecution(runtime, {}, false);
   if (imported === 0) await showLastRealRun(runtime);
   print('', `The sample is in ${home}; delete that folder to be rid of it.`);
 } catch (error) {

@@ -29,7 +29,7 @@ export function openAdmin(resources: Resources): Admin {
   const change = <T>(job: string, work: (table: Table) => Promise<T>) =>
     inTableTransaction(tableJob(job), resources, 'COMMIT', work);
   const dimension = manifest.encoder?.dimension;
-  const undone = <T>(work: (db: Database) => Promise<T>) =>
+  const rolledBack = <T>(work: (db: Database) => Promise<T>) =>
     withDatabase(env, (db) => db.transaction(() => work(db), 'ROLLBACK'));
   const pinsOf = (job: string) => identifyModels(modelNames(tableJob(job)), locate);
 
@@ -46,7 +46,7 @@ export function openAdmin(resources: Resources): Admin {
     },
     async status({ job }) {
       const pins = await pinsOf(job);
-      return undone(async (db) => {
+      return rolledBack(async (db) => {
         const ledger = await inspectLedger(db);
         return tableStatus(await openOrRead(db, tableJob(job), dimension, ledger), pins, manifest.encoder, ledger);
       });
@@ -61,10 +61,10 @@ export function openAdmin(resources: Resources): Admin {
         }),
       })),
     import: ({ job, articles }) => change(job, (table) => importArticles(table, articles)),
-    export: ({ job, after }) => undone((db) => exportPage(db, tableJob(job), after)),
+    export: ({ job, after }) => rolledBack((db) => exportPage(db, tableJob(job), after)),
     retry: ({ job }) => change(job, async (table) => ({ freed: await freeFailed(table) })),
     search: (request) =>
-      undone(async (db) => {
+      rolledBack(async (db) => {
         await db.script('SET TRANSACTION READ ONLY');
         const table = await readTable(db, tableJob(request.job), dimension, await inspectLedger(db));
         return table ? search(table, request) : { hits: [] };

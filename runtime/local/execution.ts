@@ -11,7 +11,7 @@ import type { FunctionPool } from './function-pool.ts';
 import { localExecution } from './recovery.ts';
 
 const CONTROL_TIMEOUT_MS = 900_000;
-/** An executor keeps to `timeoutSeconds` by itself. This much later it is taken to hang. */
+/** An executor enforces `timeoutSeconds` itself. One that overruns by this much has hung, and is killed. */
 const GRACE_MS = 1000;
 
 const taskEventSchema = z.object({ state: stateSchema });

@@ -2,7 +2,7 @@
 import { pathToFileURL } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { messageOf } from '../../functions/errors.ts';
-import type { HostCall, HostReply } from './messages.ts';
+import type { HostCall, HostReply } from './function-pool.ts';
 
 const reply = (message: HostReply) => process.send?.(message, () => {});
 

@@ -1,7 +1,8 @@
+// Lambda's stand-in on a laptop. Each function runs in a process of its own, so that a crash, a time-out or a user's
+// endless loop costs one task, as it does on AWS.
 import { fork } from 'node:child_process';
 import { namedError } from '../../functions/errors.ts';
 import { packagePath } from '../../installation/paths.ts';
-import type { HostCall, HostReply } from './messages.ts';
 
 export interface PoolOptions {
   bundle: 'control' | 'execute';
@@ -91,3 +92,14 @@ export function functionPool(options: PoolOptions) {
     },
   };
 }
+
+/** What the command sends to a function's process. */
+export interface HostCall {
+  handler: string;
+  event: unknown;
+  timeoutMs: number;
+}
+
+/** What comes back: once that the bundle has loaded, and then one answer for each call. */
+export type HostReply =
+  { kind: 'ready' } | { kind: 'result'; result: unknown } | { kind: 'error'; name: string; message: string };

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { Parser } from 'htmlparser2';
 import { expect, it } from 'vitest';
 import { reportPage } from '../../cli/report/page.ts';
-import { barsOf, layOutLanes, throughput } from '../../cli/report/timeline-layout.ts';
+import { barsOf, layOutLanes, throughput } from '../../cli/report/timeline.ts';
 import { seeded } from '../support/properties.ts';
 import { aRun, aTroubledRun } from './runs.ts';
 
