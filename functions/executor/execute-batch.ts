@@ -7,7 +7,7 @@ import type { Job } from '../job/job.ts';
 import { addFallback, sumAggregates } from '../job/tally.ts';
 import { addUsage, type Usage } from '../job/usage.ts';
 import type { Invocation } from '../run/invocation.ts';
-import { inheritedColumns } from '../steps/inherited.ts';
+import { inheritedColumns } from '../steps/step.ts';
 import { memoryRunState } from '../store/run-state.ts';
 import { type OpenStep, openSteps } from './open-steps.ts';
 import { sliceRunner } from './run-slice.ts';

@@ -1,8 +1,13 @@
-import { ServiceError } from '../errors.ts';
+// The lambda step's calls: what is sent, what is taken from the reply, and whose fault a failure is. It stands apart
+// from lambda.ts because every command loads the steps' registry, and the AWS SDK is slow to load.
+
+import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
+import { z } from 'zod';
+import { messageOf, ServiceError } from '../errors.ts';
 import type { Item, Row } from '../job/batch.ts';
 import { plainValue } from '../job/exact.ts';
 import { isRow, pick, rowJson } from '../job/row.ts';
-import { lambdaInvoker } from './lambda-invoke.ts';
+import { parseJson } from '../json.ts';
 import type { OpenContext, RunStep } from './step.ts';
 import { groupByInput, itemsFrom, type Returned, traceByKey } from './trace-rows.ts';
 
@@ -25,7 +30,7 @@ interface Sent {
   json: string;
 }
 
-/** The lambda step's side of the contract: what is sent, and what is taken from the reply. */
+/** Sends the items to the function in calls that fit Lambda's limits, and merges the replies into them. */
 export function lambdaExchange(
   { function: name, reads, writes, options }: LambdaOptions,
   { job, key, kind, text }: Pick<OpenContext, 'job' | 'key' | 'kind' | 'text'>,
@@ -91,10 +96,36 @@ function readReply(reply: unknown, name: string, count: number): Returned[] {
   }));
 }
 
-/** A value that came back as it was sent is left alone, so that JSON does not turn a date or a vector into less. */
+/** The columns that the function changed. The others keep their own values, as JSON turns a date or a vector into plain data. */
 function changed(row: Row, sent: Row): Row {
   const entries = Object.entries(row);
   return Object.fromEntries(
     entries.filter(([column, value]) => JSON.stringify(value) !== JSON.stringify(sent[column])),
   );
+}
+
+const failureSchema = z.object({ errorType: z.string().default('Error'), errorMessage: z.string().default('') });
+
+/** Failures that no row can cause: the function does not start, or says itself that something it needs is broken. */
+const NOT_THE_ROWS = /^(ServiceError|Runtime\.(?!OutOfMemory|ExitError|UnhandledPromiseRejection)\w+)$/;
+
+/** Calls a function and gives its parsed reply. A plain `Error` is the function's own, and is the rows' fault. */
+function lambdaInvoker(name: string): (payload: string, signal: AbortSignal) => Promise<unknown> {
+  const region = /^arn:[^:]+:lambda:([^:]+):/.exec(name)?.[1];
+  // The SDK backs off and tries again when it is throttled.
+  const client = new LambdaClient({ region, maxAttempts: 5, requestHandler: { connectionTimeout: 10_000 } });
+
+  return async (Payload, abortSignal) => {
+    const { FunctionError, Payload: reply } = await client
+      .send(new InvokeCommand({ FunctionName: name, Payload }), { abortSignal })
+      .catch((cause: unknown) => {
+        if (abortSignal.aborted) throw cause;
+        throw new ServiceError(`could not call the function ${name}: ${messageOf(cause)}`, { cause });
+      });
+    const body = parseJson(reply?.transformToString() ?? '');
+    if (!FunctionError) return body;
+    const { errorType, errorMessage } = failureSchema.safeParse(body).data ?? failureSchema.parse({});
+    const message = `the function ${name} failed with ${errorType}: ${errorMessage}`;
+    throw NOT_THE_ROWS.test(errorType) ? new ServiceError(message) : new Error(message);
+  };
 }

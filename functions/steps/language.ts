@@ -4,7 +4,7 @@ import { defineStep, textOf } from './step.ts';
 const code = z
   .string()
   .regex(/^[a-z]{2}$/, { error: 'expected an ISO 639-1 code of two small letters, such as en', abort: true })
-  // A country's code, such as jp or cn, would drop every row and pass for an answer.
+  // A country's code, such as jp or cn, would silently drop every row.
   .refine((given) => new Intl.DisplayNames('en', { type: 'language', fallback: 'none' }).of(given), {
     error: ({ input }) => `no language has the ISO 639-1 code "${input}": Japanese, for one, is ja and not jp`,
   });

@@ -41,7 +41,7 @@ export function adaptUserStep(
       const rows = items.map(({ row }, position) => markedCopy(row, position));
       return traceByKey(items, unmark(await step.run(rows, state)), key);
     } catch (error) {
-      // A bundle has no access to our class, so it says by the name that no row is to blame.
+      // A user's bundle cannot import our ServiceError, so an error of that name stands for one.
       if (error instanceof Error && error.name === 'ServiceError') throw new ServiceError(error.message);
       throw error;
     }
@@ -75,14 +75,14 @@ export function adaptUserStep(
   };
 }
 
-/** A copy all the way down: after an error, the same rows are tried again in smaller slices. */
+/** The step gets a deep copy, as it may change its rows and then throw, and the same rows are then tried again. */
 function markedCopy(row: Row, position: number): Marked {
   const copy = deepCopy(row);
   copy[POSITION] = position;
   return copy;
 }
 
-/** It copies as the work store does, so a value that could not be stored fails only its own row. */
+/** Copies with `structuredClone`, as the work store does, so a value that could not be stored fails only its own row. */
 function deepCopy(row: Row): Marked {
   const copy = { ...row };
   for (const column in copy) {

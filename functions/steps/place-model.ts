@@ -11,8 +11,8 @@ interface StepWithModel {
 }
 
 /**
- * The name under which each run pins a step's model. One that is missing or will not compile stops a step with no
- * endpoint. For any other it only fails to be pinned, which leaves the rows to the endpoints and tells the user why.
+ * The name under which each run pins a step's model. A model that is missing or will not compile is an error for a step
+ * with no endpoint. In a step with one, only the pinning fails: the endpoints take the rows, and the user is told why.
  */
 export function placeModel({ name, model, shippedHead, hasEndpoint }: StepWithModel, context: PlanContext): string {
   if (model?.startsWith('models:/')) parseRegisteredName(model);

@@ -1,3 +1,5 @@
+// Reads the prose in a JSON or XML value, and tells whether a text holds markup. It stands apart from html-to-text.ts
+// so that tables, which need only this, do not load an HTML parser.
 import { isRow } from '../job/row.ts';
 import { parseJson } from '../json.ts';
 
@@ -13,7 +15,7 @@ const INLINE = /^(text|span|link|hyperlink|a|linebreak|hardBreak)$/;
 /** No document is deeper, and Postgres would take one that overflows our stack. */
 const MAX_DEPTH = 200;
 
-const kindOf = (node: unknown) => (isRow(node) ? (node.type ?? node._type ?? node.nodeType) : undefined);
+const nodeTypeOf = (node: unknown) => (isRow(node) ? (node.type ?? node._type ?? node.nodeType) : undefined);
 
 /** The strings in a JSON text, joined by spaces. An editor's document gives only its text, in paragraphs. */
 export function jsonProse(json: string): string {
@@ -31,14 +33,16 @@ function stringsOf(value: unknown, inEditor: boolean, depth: number): string {
       .filter((text) => /\S/.test(text))
       .join(gap);
   if (Array.isArray(value)) {
-    const areBlocks = value.every((node) => typeof kindOf(node) === 'string' && !INLINE.test(String(kindOf(node))));
+    const areBlocks = value.every(
+      (node) => typeof nodeTypeOf(node) === 'string' && !INLINE.test(String(nodeTypeOf(node))),
+    );
     return joined(value, inEditor, areBlocks ? '\n\n' : ' ');
   }
   if (!isRow(value)) return '';
-  const edited = inEditor || typeof kindOf(value) === 'string' || Array.isArray(value.blocks ?? value.ops);
+  const edited = inEditor || typeof nodeTypeOf(value) === 'string' || Array.isArray(value.blocks ?? value.ops);
   // Payload keeps a link's address under `fields`, where news APIs keep the article.
   const isStructure = (name: string) =>
-    STRUCTURE.has(name) || (name === 'fields' && /link$/.test(String(kindOf(value))));
+    STRUCTURE.has(name) || (name === 'fields' && /link$/.test(String(nodeTypeOf(value))));
   const members = Object.entries(value).flatMap(([name, member]) => (edited && isStructure(name) ? [] : [member]));
   return joined(members, edited, ' ');
 }

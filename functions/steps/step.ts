@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
 import type { BackendContext } from '../backends/backend.ts';
 import type { EndpointOptions } from '../backends/endpoints/options.ts';
@@ -5,7 +6,6 @@ import type { BatchContext, Item, Row } from '../job/batch.ts';
 import type { EncoderEntry } from '../job/manifest.ts';
 import type { StepFacts } from '../job/planned-step.ts';
 import { wordsOf } from '../job/row.ts';
-import { isInherited } from './inherited.ts';
 
 /** What a step may use while the manifest is built. CDK builds it too, so all of this is synchronous. */
 export interface PlanContext {
@@ -35,7 +35,7 @@ export interface OpenContext extends BackendContext {
 
 /**
  * Takes a slice of a batch and returns the items that go on, in order, leaving its input unchanged. A row with
- * no item left counts as skipped. A `ServiceError` defers the slice; any other error is narrowed down to its rows.
+ * no item left counts as skipped. A `ServiceError` defers the slice; after any other error, the slice is bisected to find the rows at fault.
  */
 export type RunStep = (items: Item[], batch: BatchContext) => Item[] | Promise<Item[]>;
 
@@ -66,4 +66,16 @@ export function textOf(row: Row, columns: string[]): string {
     if (text !== '' && /\S/.test(text)) joined = joined === '' ? text : `${joined} ${text}`;
   }
   return joined;
+}
+
+/** Whether a part has a column's value only because the row that it was cut from had it. */
+function isInherited({ row, credits, parent }: Item, column: string): boolean {
+  if (!parent || !Object.hasOwn(parent.row, column)) return false;
+  // Equal values do not show it: a model may give a part the same label as the whole row. So the credits are compared too.
+  return credits?.[column] === parent.credits?.[column] && isDeepStrictEqual(row[column], parent.row[column]);
+}
+
+/** The columns that a part inherited from the row that it was cut from. Undefined for an item that is not a part. */
+export function inheritedColumns(item: Item): string[] | undefined {
+  return item.parent && Object.keys(item.row).filter((column) => isInherited(item, column));
 }

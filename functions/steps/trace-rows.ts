@@ -1,3 +1,5 @@
+// Matches the rows that a user's module or function returned to the rows that it was given. It may drop, add, reorder or
+// rebuild rows, and each result must still be stored on the row that it came from.
 import type { Item, Row } from '../job/batch.ts';
 import { plainValue } from '../job/exact.ts';
 import { valueText } from '../job/row.ts';

@@ -1,7 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { splitStep } from '../../functions/steps/split.ts';
-import { splitText } from '../../functions/steps/split-text.ts';
+import { splitStep, splitText } from '../../functions/steps/split.ts';
 import { seeded } from '../support/properties.ts';
 import { applyStep } from '../support/steps.ts';
 
