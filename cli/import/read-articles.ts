@@ -6,7 +6,7 @@ import type { TableJob } from '../../functions/job/job.ts';
 import type { ReadOptions } from '../../functions/job/read-options.ts';
 import { isRow } from '../../functions/job/row.ts';
 import { type ImportColumn, matchKeys } from './column-plan.ts';
-import type { DateReader } from './date-order.ts';
+import type { DateReader } from './dates.ts';
 import { holdsText, toColumnValue, type ValueContext, ValueProblem } from './values.ts';
 
 /** Everything about an import that is the same for all its files. */
@@ -27,7 +27,7 @@ export interface ImportFindings {
 }
 
 /** A file's articles, as values by the job's column names. */
-export async function* readArticles(
+export async function* articlesIn(
   file: SourceFile,
   { job, targets, options }: ImportPlan,
   readDate: DateReader,

@@ -1,9 +1,9 @@
 import sql from 'sql-template-tag';
 import { InputError } from '../../functions/errors.ts';
 import type { Database } from '../../functions/postgres/connection.ts';
-import { describeRelation, nameOf, type Relation } from '../../functions/postgres/table/catalog.ts';
+import { describeRelation, type Relation, tableNameOf } from '../../functions/postgres/table/catalog.ts';
 import { fold, listTables, lookalikes, type TableName } from '../../functions/postgres/table/near-miss.ts';
-import { BODIES, SUMMARIES, TITLES } from './text-columns.ts';
+import { BODIES, SUMMARIES, TITLES } from './source-columns.ts';
 
 /** Where platforms and frameworks keep their own tables. */
 const PLATFORM_SCHEMA =
@@ -53,7 +53,7 @@ async function likelyTable(db: Database, tables: (TableName & { isTable: boolean
 function pickOne(problem: string, tables: TableName[]): InputError {
   const shellWord = (name: string) => (/^[\w.]+$/.test(name) ? name : `'${name.replaceAll("'", "'\\''")}'`);
   const spelling = (table: TableName) =>
-    tables.every(({ schema }) => schema === 'public') ? nameOf(table) : `${table.schema}.${table.name}`;
+    tables.every(({ schema }) => schema === 'public') ? tableNameOf(table) : `${table.schema}.${table.name}`;
   const commands = tables
     .slice(0, MAX_LISTED)
     .map((table) => `\n  pressrun init --table ${shellWord(spelling(table))}`);

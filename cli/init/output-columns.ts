@@ -3,9 +3,8 @@ import type { PlannedStep } from '../../functions/job/planned-step.ts';
 import { misfit } from '../../functions/postgres/check/column-fit.ts';
 import { placeholderOf } from '../../functions/postgres/check/placeholders.ts';
 import type { Database } from '../../functions/postgres/connection.ts';
-import { blankTest } from '../../functions/postgres/table/blank.ts';
-import { type Relation, relationSql } from '../../functions/postgres/table/catalog.ts';
-import { type Column, VECTOR_TYPES } from '../../functions/postgres/table/column.ts';
+import { type Column, type Relation, relationSql, VECTOR_TYPES } from '../../functions/postgres/table/catalog.ts';
+import { blankTest } from '../../functions/postgres/table/expressions.ts';
 import { fold } from '../../functions/postgres/table/near-miss.ts';
 
 /** Where one of the steps' values will go. */

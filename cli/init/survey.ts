@@ -3,13 +3,12 @@ import { InputError } from '../../functions/errors.ts';
 import type { PlannedStep } from '../../functions/job/planned-step.ts';
 import { foreignLanguagesIn, LANGUAGE_REMEDY, markupIn } from '../../functions/postgres/check/text-sample.ts';
 import type { Database } from '../../functions/postgres/connection.ts';
-import { describeRelation, nameOf, type Relation } from '../../functions/postgres/table/catalog.ts';
+import { describeRelation, type Relation, tableNameOf } from '../../functions/postgres/table/catalog.ts';
 import { installedVectorType } from '../../functions/postgres/table/create.ts';
 import { isIndexed, SURROGATE_KEY, surrogateKeySql } from '../../functions/postgres/table/key.ts';
 import { listTables } from '../../functions/postgres/table/near-miss.ts';
-import { findKey } from './key-column.ts';
 import { type Placement, placeOutputs } from './output-columns.ts';
-import { findText } from './text-columns.ts';
+import { findKey, findText } from './source-columns.ts';
 
 /** The tables by which a framework's migrations show, and where it wants to hear of new columns. */
 const FRAMEWORKS: Record<string, string> = {
@@ -26,7 +25,7 @@ export async function survey(db: Database, relation: Relation, steps: PlannedSte
   const { text, sample } = await findText(db, relation, key);
   if (text.length === 0)
     throw new InputError(
-      `Table "${nameOf(relation)}" has no column that looks like text, or none that this user may read.`,
+      `Table "${tableNameOf(relation)}" has no column that looks like text, or none that this user may read.`,
     );
   const placements = await placeOutputs(db, relation, steps, dimension);
   const renamed = placements.filter(({ name, own }) => own !== name);
@@ -53,7 +52,7 @@ export async function survey(db: Database, relation: Relation, steps: PlannedSte
   const frameworks = added.statements.length > 0 ? (await listTables(db)).map(({ name }) => name) : [];
 
   const advice = [
-    `Table ${nameOf(relation)}: the key is ${source.key}, and the text is ${source.text.join(' and ')}.`,
+    `Table ${tableNameOf(relation)}: the key is ${source.key}, and the text is ${source.text.join(' and ')}.`,
     !key && 'No column of its own can serve as a key, so the SQL adds one. That rewrites the table.',
     ...placements.map(
       ({ name, own, obstacle }) => obstacle && `Its ${name} is left alone, as ${obstacle}. The values go in ${own}.`,

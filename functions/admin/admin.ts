@@ -4,10 +4,11 @@ import { modelNames, type TableJob } from '../job/job.ts';
 import { findJob } from '../job/manifest.ts';
 import { examine } from '../postgres/check/examine.ts';
 import { type Database, withDatabase } from '../postgres/connection.ts';
-import { freeFailed } from '../postgres/ledger/holds.ts';
+import { releaseFailedRows } from '../postgres/ledger/quarantine.ts';
 import { inspectLedger, migrate } from '../postgres/ledger/schema.ts';
-import { isRequired, isSerial, VECTOR_TYPES } from '../postgres/table/column.ts';
-import { inTableTransaction, readTable, type Table } from '../postgres/table/table.ts';
+import { isRequired, isSerial, VECTOR_TYPES } from '../postgres/table/catalog.ts';
+import { inTableTransaction, readTable } from '../postgres/table/open.ts';
+import type { Table } from '../postgres/table/table.ts';
 import type { Resources } from '../run/invocation.ts';
 import { exportPage } from './export.ts';
 import { importArticles } from './import.ts';
@@ -62,7 +63,7 @@ export function openAdmin(resources: Resources): Admin {
       })),
     import: ({ job, articles }) => change(job, (table) => importArticles(table, articles)),
     export: ({ job, after }) => rolledBack((db) => exportPage(db, tableJob(job), after)),
-    retry: ({ job }) => change(job, async (table) => ({ freed: await freeFailed(table) })),
+    retry: ({ job }) => change(job, async (table) => ({ freed: await releaseFailedRows(table) })),
     search: (request) =>
       rolledBack(async (db) => {
         await db.script('SET TRANSACTION READ ONLY');

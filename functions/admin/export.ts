@@ -1,14 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import sql, { empty, join, raw } from 'sql-template-tag';
 import type { TableJob } from '../job/job.ts';
-import { refuseAllHidden } from '../postgres/check/row-security.ts';
+import { refuseAllHidden } from '../postgres/check/rights.ts';
 import type { Database } from '../postgres/connection.ts';
 import { quoted } from '../postgres/identifiers.ts';
-import { relationSql } from '../postgres/table/catalog.ts';
-import { VECTOR_TYPES } from '../postgres/table/column.ts';
+import { relationSql, VECTOR_TYPES } from '../postgres/table/catalog.ts';
 import { cell, textBytes } from '../postgres/table/expressions.ts';
 import { columnOf } from '../postgres/table/layout.ts';
-import { findSource } from '../postgres/table/table.ts';
+import { findSource } from '../postgres/table/open.ts';
 import { unchecked } from '../postgres/table/text.ts';
 import type { Response } from './operations.ts';
 

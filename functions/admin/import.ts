@@ -2,9 +2,8 @@ import sql, { join, raw, type Sql } from 'sql-template-tag';
 import { InputError, reasonOf } from '../errors.ts';
 import { isRejection } from '../postgres/failures.ts';
 import { quoted } from '../postgres/identifiers.ts';
-import { nameOf, relationSql } from '../postgres/table/catalog.ts';
-import { hasDefault } from '../postgres/table/column.ts';
-import { asKey, cell, keyText, shortHash, source, textHash } from '../postgres/table/expressions.ts';
+import { hasDefault, relationSql, tableNameOf } from '../postgres/table/catalog.ts';
+import { asKey, cell, keyText, md5Prefix, source, textHash } from '../postgres/table/expressions.ts';
 import type { Table } from '../postgres/table/table.ts';
 import type { Request, Response } from './operations.ts';
 
@@ -14,7 +13,7 @@ type Articles = Request<'import'>['articles'];
 function identity(table: Table): Sql {
   const url = table.fields.find(({ name }) => name === 'url');
   return url
-    ? sql`coalesce(${shortHash(sql`nullif(${cell(url.column)}::text, '')`)}, ${textHash(table)})`
+    ? sql`coalesce(${md5Prefix(sql`nullif(${cell(url.column)}::text, '')`)}, ${textHash(table)})`
     : textHash(table);
 }
 
@@ -36,7 +35,7 @@ export async function importArticles(table: Table, articles: Articles): Promise<
   } catch (error) {
     if (!isRejection(error)) throw error;
     throw new InputError(
-      `Table "${nameOf(table.relation)}" refused an article: ${reasonOf(error)}. ${reasonOf(error.detail ?? '')}`.trim(),
+      `Table "${tableNameOf(table.relation)}" refused an article: ${reasonOf(error)}. ${reasonOf(error.detail ?? '')}`.trim(),
     );
   }
   return { imported };
@@ -69,7 +68,7 @@ async function insert(table: Table, articles: Articles): Promise<number> {
     RETURNING ${keyText(table)} AS key, ${identity(table)} AS identity`);
   if (rows.length !== articles.length) {
     throw new InputError(
-      `A trigger of table "${nameOf(table.relation)}" turned articles away, so pressrun cannot tell which were imported.`,
+      `A trigger of table "${tableNameOf(table.relation)}" turned articles away, so pressrun cannot tell which were imported.`,
     );
   }
   await table.db.query(sql`

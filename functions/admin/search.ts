@@ -2,14 +2,13 @@ import sql, { empty, raw, type Sql } from 'sql-template-tag';
 import { checkSameModel } from '../backends/kept-probes.ts';
 import { ConfigError, InputError } from '../errors.ts';
 import { TEXT_LIMIT } from '../inference/text-limit.ts';
-import { refuseAllHidden } from '../postgres/check/row-security.ts';
+import { refuseAllHidden } from '../postgres/check/rights.ts';
 import { quoted } from '../postgres/identifiers.ts';
 import { hasForeignParts } from '../postgres/ledger/reused-keys.ts';
 import { encoderOf, type VectorColumn, vectorColumns } from '../postgres/ledger/vector-columns.ts';
-import { describeColumn, nameOf, relationSql } from '../postgres/table/catalog.ts';
-import type { ChunkTable } from '../postgres/table/chunks.ts';
+import { describeColumn, relationSql, tableNameOf } from '../postgres/table/catalog.ts';
 import { cell, source } from '../postgres/table/expressions.ts';
-import type { Table } from '../postgres/table/table.ts';
+import type { ChunkTable, Table } from '../postgres/table/table.ts';
 import { glimpse, isNested } from '../postgres/table/text.ts';
 import { plainText } from '../steps/html-to-text.ts';
 import { markupOf } from '../steps/prose.ts';
@@ -71,7 +70,7 @@ function filter(table: Table, inParts: boolean, label: LabelName, wanted: string
   if (wanted === undefined) return empty;
   const ofPart = inParts ? partLabelColumn(table, label) : undefined;
   const column = ofPart ?? labelColumn(table, label);
-  if (!column) throw new InputError(`Table "${nameOf(table.relation)}" has no column "${label}" to filter by.`);
+  if (!column) throw new InputError(`Table "${tableNameOf(table.relation)}" has no column "${label}" to filter by.`);
   const value = quoted(ofPart ? 'c' : 't', column.name);
   // `?` finds a string that stands alone or in a list.
   if (isNested(column)) return sql`AND lower(to_json(${value})::text)::jsonb ? lower(${wanted})`;

@@ -11,16 +11,16 @@ import { checkGrants } from '../postgres/check/rights.ts';
 import { textAdvice } from '../postgres/check/text-sample.ts';
 import type { Database } from '../postgres/connection.ts';
 import { isClaimed } from '../postgres/ledger/claims.ts';
-import { holdStands } from '../postgres/ledger/holds.ts';
+import { quarantineApplies } from '../postgres/ledger/quarantine.ts';
 import type { LedgerState } from '../postgres/ledger/schema.ts';
 import { encoderOf, vectorColumns } from '../postgres/ledger/vector-columns.ts';
-import { blankTest } from '../postgres/table/blank.ts';
-import { describeColumn, nameOf } from '../postgres/table/catalog.ts';
-import { cell, inScope, keyText, source } from '../postgres/table/expressions.ts';
+import { describeColumn, tableNameOf } from '../postgres/table/catalog.ts';
+import { blankTest, cell, inScope, keyText, source } from '../postgres/table/expressions.ts';
 import { keyIsUsable, UNUSABLE_KEY } from '../postgres/table/key.ts';
+import { openTable, readTable } from '../postgres/table/open.ts';
 import { hasProvenance, isPending, isStale, outputsOf } from '../postgres/table/outputs.ts';
 import { hasPendingIndex, pendingIndexStatement } from '../postgres/table/pending-index.ts';
-import { openTable, readTable, type Table } from '../postgres/table/table.ts';
+import type { Table } from '../postgres/table/table.ts';
 import { glimpse } from '../postgres/table/text.ts';
 import type { Status } from './operations.ts';
 
@@ -62,7 +62,7 @@ export async function tableStatus(
       FROM (
         SELECT CASE WHEN ${keyIsUsable(table)} THEN ${keyText(table)} END AS key, ${isPending(table)} AS pending, ${isStale(table, pins)} AS stale,
           ${isPending(table)} AND ${isClaimed(table)} AS claimed,
-          CASE WHEN ${keyIsUsable(table)} THEN (SELECT ARRAY[h.kind, h.reason] FROM pressrun.holds h WHERE ${holdStands(table)})
+          CASE WHEN ${keyIsUsable(table)} THEN (SELECT ARRAY[h.kind, h.reason] FROM pressrun.holds h WHERE ${quarantineApplies(table)})
                ELSE ARRAY['failed', ${UNUSABLE_KEY}] END AS hold
         FROM ${source(table)} WHERE ${inScope(table)} OFFSET 0
       ) facts
@@ -77,7 +77,7 @@ export async function tableStatus(
       .map(({ reason, rows, keys }) => ({ reason: reason ?? '', rows, keys: keys ?? [] }));
   const models = await modelsInUse(table);
   return {
-    table: nameOf(table.relation),
+    table: tableNameOf(table.relation),
     total: sum(groups),
     done: sum(inState('done')),
     pending: sum(inState('pending')),
@@ -128,7 +128,8 @@ interface Findings extends Pick<Status, 'models' | 'done' | 'pending'> {
 async function setUpWarnings(table: Table, findings: Findings): Promise<string[]> {
   const { pins, encoder, models, done, pending } = findings;
   const warnings = Object.values(pins).flatMap((pin) => ('error' in pin ? `A model cannot be had: ${pin.error}` : []));
-  if (table.created) warnings.push(`There is no table "${nameOf(table.relation)}" yet. An import or a run creates it.`);
+  if (table.created)
+    warnings.push(`There is no table "${tableNameOf(table.relation)}" yet. An import or a run creates it.`);
   for (const vectors of vectorColumns(table)) {
     const written = models.filter(({ column }) => column === vectors.name).map(({ model }) => model);
     const other = [(await encoderOf(table, vectors))?.encoder, ...written].find(

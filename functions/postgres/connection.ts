@@ -16,8 +16,8 @@ export interface Database {
   attempt<T>(work: () => Promise<T>): Promise<T>;
 }
 
-// Compiling a plan takes longer than any of our statements runs. Someone's lock on the whole table is retried instead
-// of waited out, and a laptop that falls asleep does not keep its locks.
+// JIT is off, as compiling a plan takes longer than any of our statements runs. With `lock_timeout`, a task that meets a
+// lock on the whole table fails and is retried. The idle timeout frees the locks of a laptop that has fallen asleep.
 const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL jit = off;
   SET LOCAL lock_timeout = '30s'; SET LOCAL idle_in_transaction_session_timeout = '5min'`;
 
@@ -29,7 +29,7 @@ function setSearchPath({ schema, searchPath }: ConnectionSettings): string {
   return set(`concat_ws(',', quote_ident(${pg.escapeLiteral(schema)}), nullif(current_setting('search_path'), ''))`);
 }
 
-/** Does some work on a connection of its own. One kept between invocations could be dead after Lambda's freeze. */
+/** Does some work on a new connection. A connection kept between invocations could be dead after Lambda's freeze. */
 export async function withDatabase<T>(env: NodeJS.ProcessEnv, work: (db: Database) => Promise<T>): Promise<T> {
   const settings = await connectionSettings(env);
   const client = await connect(settings, Boolean(env.PRESSRUN_DATABASE_SECRET));

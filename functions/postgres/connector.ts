@@ -9,8 +9,9 @@ import { withDatabase } from './connection.ts';
 import { countPending } from './ledger/claims.ts';
 import { closeRun, lockRun, openRun, receipts } from './ledger/runs.ts';
 import { inspectLedger } from './ledger/schema.ts';
-import { postProbes } from './ledger/vector-columns.ts';
-import { inTableTransaction, type Table, withTable } from './table/table.ts';
+import { putProbes } from './ledger/vector-columns.ts';
+import { inTableTransaction, withTable } from './table/open.ts';
+import type { Table } from './table/table.ts';
 import { BATCH_TASK, batchReceiptSchema, outcomeOf, SETTLE_TASK, settlementSchema } from './wave/receipt.ts';
 
 /** Most scheduled runs find nothing to do, and need not load these. */
@@ -36,7 +37,7 @@ async function check(table: Table, run: Run, { manifest, work }: Invocation): Re
   }
   const { pending, warnings } = await examine(table, run, manifest.encoder);
   if (pending === 0) return { pending, warnings };
-  if (manifest.encoder?.remote) await postProbes(table, storedRunState(work, run.id));
+  if (manifest.encoder?.remote) await putProbes(table, storedRunState(work, run.id));
   await openRun(table, run.id, run.execution);
   return { pending, warnings };
 }

@@ -54,8 +54,8 @@ export async function connectionSettings(env: NodeJS.ProcessEnv): Promise<Connec
     );
 
   if (!env.DATABASE_URL && env.PRESSRUN_DATABASE_SECRET) {
-    const { readSecret } = await import('./connect/secret.ts');
-    const { keywords, ca } = await readSecret(env.PRESSRUN_DATABASE_SECRET);
+    const { readDatabaseSecret } = await import('./connect/secret.ts');
+    const { keywords, ca } = await readDatabaseSecret(env.PRESSRUN_DATABASE_SECRET);
     const { user: _user, password: _password, ...server } = from(SERVER_VARIABLES);
     // A stack verifies the certificate and the name, whatever sslmode its secret has.
     return settingsOf({ ...keywords, ...server }, () => [{ ca, rejectUnauthorized: true }], RESUME_MS);

@@ -4,9 +4,8 @@ import { ConfigError, reasonOf } from '../../errors.ts';
 import type { PlannedStep } from '../../job/planned-step.ts';
 import type { Database } from '../connection.ts';
 import { isRejection } from '../failures.ts';
-import { describeColumn, type Relation } from '../table/catalog.ts';
-import { type Column, spelledFor } from '../table/column.ts';
-import { type Field, fieldsOf, type Target } from '../table/layout.ts';
+import { type Column, describeColumn, type Relation, spelledFor } from '../table/catalog.ts';
+import { type Field, type Target, targetFields } from '../table/table.ts';
 
 /** About the lowest and the highest that a model gives. */
 const SCORES = [1 / 3, 0.9999];
@@ -18,7 +17,7 @@ const REMEDIES = { labels: 'change it, give the step a labelMap', scores: 'make 
 /** Refuses a column that cannot hold one of its step's labels, its score or its vector. */
 export async function checkColumnFit(db: Database, relation: Relation, target: Target, dimension = 1): Promise<void> {
   const { step } = target;
-  for (const { name, column } of fieldsOf([target])) {
+  for (const { name, column } of targetFields([target])) {
     const problem = await misfit(db, relation, step, { name, column }, dimension);
     if (problem === undefined) continue;
     const kind = step.vector === name ? 'vectors' : step.label?.score === name ? 'scores' : 'labels';

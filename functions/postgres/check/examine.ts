@@ -1,3 +1,5 @@
+// The checks that a table job passes before any inference. They refuse a job that cannot work, and warn where rows
+// would be passed over or misread. A run, a dry run and `status` all use them, and so give the same verdict.
 import sql from 'sql-template-tag';
 import { ConfigError, reasonOf } from '../../errors.ts';
 import type { EncoderEntry } from '../../job/manifest.ts';
@@ -5,16 +7,15 @@ import { isRejection, isTimeout } from '../failures.ts';
 import { countPending } from '../ledger/claims.ts';
 import { forgetReplacedRows } from '../ledger/reused-keys.ts';
 import { adoptVectorColumns } from '../ledger/vector-columns.ts';
-import { describeColumn, nameOf } from '../table/catalog.ts';
+import { describeColumn, tableNameOf } from '../table/catalog.ts';
 import { cell, source } from '../table/expressions.ts';
 import { isIndexed, UNUSABLE_KEY } from '../table/key.ts';
 import { fold, howToName, listTables, lookalikes } from '../table/near-miss.ts';
 import type { Goal } from '../table/outputs.ts';
 import type { Table } from '../table/table.ts';
 import { checkColumnFit } from './column-fit.ts';
-import { checkPlaceholders, glanceAtRows } from './placeholders.ts';
-import { checkGrants, rehearseWrite } from './rights.ts';
-import { checkRowSecurity } from './row-security.ts';
+import { checkPlaceholders, samplePlaceholders } from './placeholders.ts';
+import { checkGrants, checkRowSecurity, rehearseWrite } from './rights.ts';
 import { textAdvice } from './text-sample.ts';
 
 /**
@@ -29,7 +30,7 @@ export async function examine(table: Table, goal: Goal, encoder: EncoderEntry | 
     throw new ConfigError(`source.where of job "${table.job.name}" fails on a row: ${reasonOf(error)}.`);
   });
   const warnings = table.created
-    ? [`There was no table "${nameOf(table.relation)}", so an empty one was created.`]
+    ? [`There was no table "${tableNameOf(table.relation)}", so an empty one was created.`]
     : [];
   if (unusable > 0) warnings.push(`A row cannot be filled if ${UNUSABLE_KEY}, and the table has ${unusable} such.`);
   warnings.push(...(await checkRows(table, pending > 0)));
@@ -43,8 +44,8 @@ export async function examine(table: Table, goal: Goal, encoder: EncoderEntry | 
 
 /** Refuses or warns where rows that need values would never be seen as pending. */
 export async function checkRows(table: Table, anyPending: boolean, thorough = false): Promise<string[]> {
-  const glance = await glanceAtRows(table, anyPending, thorough);
-  const warnings = [...(await checkRowSecurity(table, anyPending)), ...checkPlaceholders(table, glance)];
+  const sample = await samplePlaceholders(table, anyPending, thorough);
+  const warnings = [...(await checkRowSecurity(table, anyPending)), ...checkPlaceholders(table, sample)];
   if (
     !table.key.notNull &&
     (await table.db.query(sql`SELECT FROM ${source(table)} WHERE ${cell(table.key)} IS NULL LIMIT 1`)).length > 0
@@ -53,12 +54,14 @@ export async function checkRows(table: Table, anyPending: boolean, thorough = fa
       `${describeColumn({ ...table, column: table.key })} is the key, and the rows in which it is NULL are left out.`,
     );
   }
-  if (glance.seesRows || table.created || table.relation.rowSecurity) return warnings;
+  if (sample.seesRows || table.created || table.relation.rowSecurity) return warnings;
   const { schema, name } = table.relation;
   const others = (await listTables(table.db)).filter((other) => other.schema !== schema || other.name !== name);
   const [meant] = lookalikes(name, others);
   if (meant)
-    warnings.push(`Table "${nameOf(table.relation)}" is empty. If you meant "${nameOf(meant)}", ${howToName(meant)}.`);
+    warnings.push(
+      `Table "${tableNameOf(table.relation)}" is empty. If you meant "${tableNameOf(meant)}", ${howToName(meant)}.`,
+    );
   return warnings;
 }
 

@@ -1,19 +1,17 @@
 // A column that holds '' or a default where it has no label yet is never missing, so a run would pass over it.
 import sql, { empty, join, raw } from 'sql-template-tag';
 import { ConfigError } from '../../errors.ts';
-import { blankTest } from '../table/blank.ts';
+import type { Column } from '../table/catalog.ts';
 import { describeColumn } from '../table/catalog.ts';
-import type { Column } from '../table/column.ts';
-import { cell, inScope, source } from '../table/expressions.ts';
+import { blankTest, cell, inScope, source } from '../table/expressions.ts';
 import { isIndexed } from '../table/key.ts';
-import type { Target } from '../table/layout.ts';
 import { isPending } from '../table/outputs.ts';
-import type { Table } from '../table/table.ts';
+import type { Table, Target } from '../table/table.ts';
 
 /** Reading every finished row would undo the index of pending rows. Placeholders are likeliest on the newest. */
 const NEWEST_ROWS = 100;
 
-interface Glance {
+interface PlaceholderSample {
   seesRows: boolean;
   /** For each target, whether a row in scope has it blank, and whether one has its default. */
   blank: boolean[];
@@ -29,7 +27,11 @@ export function placeholderOf({ default: value }: Column): string | undefined {
 }
 
 /** Looks at the newest rows, and at the pending ones if there are any. A `thorough` look takes in every row. */
-export async function glanceAtRows(table: Table, anyPending: boolean, thorough: boolean): Promise<Glance> {
+export async function samplePlaceholders(
+  table: Table,
+  anyPending: boolean,
+  thorough: boolean,
+): Promise<PlaceholderSample> {
   const columns = table.targets.map(({ column }) => column);
   const blank = columns.map((column) =>
     table.job.source.blankIsMissing ? undefined : blankTest(column, cell(column)),
@@ -56,12 +58,12 @@ export async function glanceAtRows(table: Table, anyPending: boolean, thorough: 
 }
 
 /** Refuses a column that holds placeholders and can never be NULL, and warns of one that may do either. */
-export function checkPlaceholders(table: Table, glance: Glance): string[] {
+export function checkPlaceholders(table: Table, sample: PlaceholderSample): string[] {
   return table.targets.flatMap((target, index) => {
     const { name, column, step } = target;
     const found = step.optional?.includes(name)
       ? undefined
-      : problemOf(table, target, glance.blank[index], glance.defaulted[index]);
+      : problemOf(table, target, sample.blank[index], sample.defaulted[index]);
     if (!found) return [];
     const message = `${describeColumn({ ...table, column })} ${found.problem}`;
     if (found.seen && column.notNull) throw new ConfigError(message);

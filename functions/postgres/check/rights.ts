@@ -1,18 +1,19 @@
+// Whether this user may do what the job needs: grants, and then row security. A missing grant would only fail after the
+// inference had been paid for. Row security raises no error at all: it hides rows, and the run would report success.
 import sql, { join, raw } from 'sql-template-tag';
 import { ConfigError, reasonOf } from '../../errors.ts';
 import type { Database } from '../connection.ts';
 import { isRejection } from '../failures.ts';
 import { ledgerGrants } from '../ledger/schema.ts';
-import { describeColumn, nameOf, type Relation } from '../table/catalog.ts';
+import { describeColumn, isRequired, type Relation, relationSql, tableNameOf } from '../table/catalog.ts';
 import { CHUNK_COLUMNS } from '../table/chunks.ts';
-import { isRequired } from '../table/column.ts';
-import { cell, source } from '../table/expressions.ts';
-import { fieldsOf } from '../table/layout.ts';
-import type { Table } from '../table/table.ts';
+import { cell, inScope, source } from '../table/expressions.ts';
+import { isPending } from '../table/outputs.ts';
+import { type Table, targetFields } from '../table/table.ts';
 
 /** Refuses a job that would read or write a column that this user may not. */
 export function checkGrants({ relation, key, text, reads, targets, chunks }: Table): void {
-  const written = fieldsOf(targets).map(({ column }) => column);
+  const written = targetFields(targets).map(({ column }) => column);
   for (const column of [key, ...[...text, ...reads].map((field) => field.column), ...written]) {
     const place = describeColumn({ relation, column });
     if (!column.readable) throw new ConfigError(`${place} cannot be read by this user: grant SELECT on it.`);
@@ -23,16 +24,16 @@ export function checkGrants({ relation, key, text, reads, targets, chunks }: Tab
   if (!chunks) return;
   if (!relation.columns.some(({ updatable }) => updatable)) {
     throw new ConfigError(
-      `This user cannot lock the rows of table "${nameOf(relation)}": grant UPDATE on any of its columns.`,
+      `This user cannot lock the rows of table "${tableNameOf(relation)}": grant UPDATE on any of its columns.`,
     );
   }
   const lacking = ['SELECT', 'INSERT', 'DELETE'].filter((right) => !chunks.relation.rights.includes(right));
   if (lacking.length > 0) {
     throw new ConfigError(
-      `This user cannot fill the chunk table "${nameOf(chunks.relation)}": grant ${lacking.join(', ')} on it.`,
+      `This user cannot fill the chunk table "${tableNameOf(chunks.relation)}": grant ${lacking.join(', ')} on it.`,
     );
   }
-  const given = [...CHUNK_COLUMNS, ...fieldsOf(chunks.targets).map(({ name }) => name)];
+  const given = [...CHUNK_COLUMNS, ...targetFields(chunks.targets).map(({ name }) => name)];
   const column = chunks.relation.columns.find((each) => isRequired(each) && !given.includes(each.name));
   if (column)
     throw new ConfigError(
@@ -59,7 +60,7 @@ export async function rehearseWrite(table: Table): Promise<void> {
   await db.query(sql`EXPLAIN UPDATE ${source(table)} SET ${join(assignments)}`).catch((error) => {
     if (!isRejection(error)) throw error;
     throw new ConfigError(
-      `Table "${nameOf(relation)}" cannot be updated: ${reasonOf(error)}. ${error.hint ?? ''}`.trim(),
+      `Table "${tableNameOf(relation)}" cannot be updated: ${reasonOf(error)}. ${error.hint ?? ''}`.trim(),
     );
   });
 }
@@ -72,7 +73,73 @@ async function checkSequences(db: Database, relation: Relation): Promise<void> {
     WHERE d.adrelid = ${relation.oid} AND CASE s.relkind WHEN 'S' THEN NOT has_sequence_privilege(s.oid, 'USAGE, UPDATE') END`);
   if (closed) {
     throw new ConfigError(
-      `This user cannot fill the chunk table "${nameOf(relation)}": grant USAGE on the sequence ${closed.name}.`,
+      `This user cannot fill the chunk table "${tableNameOf(relation)}": grant USAGE on the sequence ${closed.name}.`,
     );
   }
+}
+
+/** The commands under their letters in `pg_policy`. */
+const COMMANDS = { SELECT: 'r', INSERT: 'a', UPDATE: 'w', DELETE: 'd' };
+
+interface Policy {
+  command: string;
+  /** False if it is restrictive. */
+  permits: boolean;
+  /** Whether every row meets its condition. */
+  always: boolean | null;
+}
+
+/** Refuses a user whom row security lets write no row, and warns any other whom it limits. */
+export async function checkRowSecurity(table: Table, anyPending: boolean): Promise<string[]> {
+  const { db, relation, chunks } = table;
+  if (chunks?.relation.rowSecurity) await requirePolicies(db, chunks.relation, ['SELECT', 'INSERT', 'DELETE']);
+  if (!relation.rowSecurity) return [];
+  const { user, limited } = await requirePolicies(db, relation, ['SELECT', 'UPDATE']);
+  if (limited.length === 0) return [];
+  await refuseAllHidden(db, relation);
+  if (anyPending) {
+    // The policies for UPDATE apply to a statement that locks. This lock is the weakest, and holds up no update.
+    const pending = sql`SELECT FROM ${source(table)} WHERE ${inScope(table)} AND ${isPending(table)} LIMIT 1`;
+    const [none] = await db.query(sql`SELECT WHERE EXISTS (${pending}) AND NOT EXISTS (${pending} FOR KEY SHARE OF t)`);
+    if (none) throw barredByPolicies(relation, user, 'update any pending row');
+  }
+  return [
+    `Table "${tableNameOf(relation)}" has row security, so only the rows that its policies show user ${user} are counted and filled.`,
+  ];
+}
+
+/** Refuses a table that only looks empty to this user. */
+export async function refuseAllHidden(db: Database, relation: Relation): Promise<void> {
+  if (!relation.rowSecurity) return;
+  const { user, limited } = await requirePolicies(db, relation, ['SELECT']);
+  if (limited.length === 0) return;
+  const [hidden] = await db.query(sql`
+    SELECT FROM unnest(${Object.keys(relation.storage)}::oid[]) part
+    WHERE pg_relation_size(part) > 0 AND NOT EXISTS (SELECT FROM ${relationSql(relation)})`);
+  if (hidden) throw barredByPolicies(relation, user, 'see any row');
+}
+
+/** Refuses a user who has no policy for one of these commands, and tells which are `limited` to some of the rows. */
+async function requirePolicies(db: Database, relation: Relation, needed: (keyof typeof COMMANDS)[]) {
+  const [facts] = await db.query<{ user: string; policies: Policy[] }>(sql`
+    SELECT quote_ident(current_user) AS user,
+      ARRAY(
+        SELECT json_build_object('command', polcmd, 'permits', polpermissive, 'always', pg_get_expr(polqual, polrelid) = 'true')
+        FROM pg_policy, unnest(polroles) role
+        WHERE polrelid = ${relation.oid} AND CASE role WHEN 0 THEN true ELSE pg_has_role(role, 'USAGE') END
+      ) AS policies`);
+  const { user = '', policies = [] } = facts ?? {};
+  const limited = needed.filter((name) => {
+    const own = policies.filter(({ command }) => command === '*' || command === COMMANDS[name]);
+    if (!own.some(({ permits }) => permits)) throw barredByPolicies(relation, user, `${name} any row`);
+    return own.some(({ permits }) => !permits) || !own.some(({ always }) => always);
+  });
+  return { user, limited };
+}
+
+function barredByPolicies(relation: Relation, user: string, deed: string): ConfigError {
+  return new ConfigError(
+    `Table "${tableNameOf(relation)}" has row security, and no policy lets user ${user} ${deed}. Connect as a user who bypasses it, ` +
+      `or have the owner run: CREATE POLICY pressrun ON ${relation.identifier} TO ${user} USING (true);`,
+  );
 }

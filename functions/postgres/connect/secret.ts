@@ -21,7 +21,7 @@ const secretSchema = z.union([
 ]);
 
 /** What a stack's secret says, and the authority to trust in place of Node's if it names one. */
-export async function readSecret(id: string): Promise<{ keywords: Keywords; ca?: string }> {
+export async function readDatabaseSecret(id: string): Promise<{ keywords: Keywords; ca?: string }> {
   const text = await secretText(id).catch((error) => {
     throw new DatabaseUnavailableError(`Could not read the database's secret: ${reasonOf(error)}`);
   });

@@ -5,7 +5,7 @@ import { keyIsUsable } from '../table/key.ts';
 import { type Goal, isDue, isWanted } from '../table/outputs.ts';
 import { hasPendingIndex } from '../table/pending-index.ts';
 import type { Table } from '../table/table.ts';
-import { holdOfRow, storableReason } from './holds.ts';
+import { quarantineOfRow, storableReason } from './quarantine.ts';
 import { expiry } from './runs.ts';
 
 /** The batch of a row that its run means to try again. */
@@ -25,7 +25,7 @@ export interface Claim {
   reason: string | null;
 }
 
-/** Whether any run holds the row. OFFSET 0 keeps it an index look-up: statistics say that this table is empty. */
+/** Whether any run has claimed the row. OFFSET 0 keeps it an index look-up: statistics say that this table is empty. */
 export const isClaimed = (table: Table) => sql`EXISTS (
   SELECT FROM pressrun.claims c WHERE c.job_id = ${table.jobId} AND c.key = ${keyText(table)} AND c.expires_at > now() OFFSET 0)`;
 
@@ -35,7 +35,7 @@ export async function countPending(table: Table, goal: Goal): Promise<{ free: nu
   if (!goal.refresh && hasPendingIndex(table)) await table.db.script('SET LOCAL enable_seqscan = off');
   const [row] = await table.db.query<{ due: string; free: string }>(sql`
     SELECT count(*) AS due, count(*) FILTER (WHERE ${keyIsUsable(table)}) AS free FROM ${source(table)}
-    WHERE ${isDue(table, goal)} AND NOT EXISTS (${holdOfRow(table)})
+    WHERE ${isDue(table, goal)} AND NOT EXISTS (${quarantineOfRow(table)})
       AND NOT (EXISTS (SELECT FROM pressrun.claims WHERE job_id = ${table.jobId}) AND ${isClaimed(table)})`);
   return { free: Number(row?.free), unusable: Number(row?.due) - Number(row?.free) };
 }
@@ -57,7 +57,7 @@ export async function nextFree(table: Table, goal: Goal, after: string | null, u
   const rows = await table.db.query<Candidate>(sql`
     SELECT ${key}::text AS key, ${textBytes(table)} AS bytes FROM ${source(table)}
     WHERE ${key} <= ${asKey(table, upTo)} ${after === null ? empty : sql`AND ${key} > ${asKey(table, after)}`}
-      AND ${isWanted(table, goal)} AND NOT EXISTS (${holdOfRow(table)} OFFSET 0) AND NOT ${isClaimed(table)}
+      AND ${isWanted(table, goal)} AND NOT EXISTS (${quarantineOfRow(table)} OFFSET 0) AND NOT ${isClaimed(table)}
     ORDER BY ${key} LIMIT ${limit}`);
   // Where no index forbids it, two rows can have one key, and so one claim.
   return rows.filter((row, index) => row.key !== rows[index - 1]?.key);
@@ -76,9 +76,9 @@ export async function claim({ db, job, jobId }: Table, runId: string, batches: {
   await db.query(sql`UPDATE pressrun.runs SET expires_at = ${expiry(job)} WHERE id = ${runId}`);
 }
 
-/** Gives all their time again to those of a run's claims that have used a tenth of it. Short waves so cost no write. */
+/** Renews the claims of a run that have used a tenth of their time. A short wave therefore writes nothing here. */
 export async function renewClaims({ db, job }: Table, runId: string): Promise<void> {
-  // One that is locked is being taken by another run, and waiting for that could be a deadlock.
+  // A locked claim is being taken over by another run, and waiting for it could deadlock.
   await db.query(sql`
     UPDATE pressrun.claims SET expires_at = ${expiry(job)} WHERE ctid = ANY (ARRAY(
       SELECT ctid FROM pressrun.claims WHERE run_id = ${runId} AND expires_at < ${expiry(job, 0.9)} FOR UPDATE SKIP LOCKED))`);

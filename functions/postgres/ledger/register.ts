@@ -1,21 +1,14 @@
-// Which of our records are about a table. They follow the table through a rename, and stay with the name when another
-// table takes its place.
+// Finds the ledger's records of a table and its job. They follow the table through a rename, and stay with the name
+// when another table takes its place. Provenance knows a column or a chunk table by its name, so the names are
+// recorded too, and provenance is rewritten when one of them changes.
 import sql, { raw, type Sql } from 'sql-template-tag';
 import type { Database } from '../connection.ts';
-import type { Relation } from '../table/catalog.ts';
-import type { Table } from '../table/table.ts';
-import { followRenames, namesOf, renamesSince } from './renames.ts';
+import { describeRelation, type Relation } from '../table/catalog.ts';
+import { partsEntry } from '../table/outputs.ts';
+import type { Records, Table } from '../table/table.ts';
 import { type LedgerState, lockForCreating } from './schema.ts';
 
-export interface Records {
-  /** The rows in `pressrun.tables` and `pressrun.jobs`. Zero where a reader finds none. */
-  tableId: number;
-  jobId: number;
-  /** The table's files at the job's last Check, and the oldest transaction that was still running then. */
-  seen: { storage: Relation['storage'] | null; xid: string | null };
-}
-
-export type OpenedTable = Omit<Table, keyof Records>;
+type OpenedTable = Omit<Table, keyof Records>;
 
 interface TableRecord {
   id: number;
@@ -26,6 +19,26 @@ interface TableRecord {
   /** Whether it is about this very table, or about another that still exists under a new name. */
   same: boolean | null;
   moved: boolean;
+}
+
+/** The records of a table and its job, for a session that writes nothing. */
+export async function findRecords(table: OpenedTable, { version }: LedgerState): Promise<Records> {
+  const record = version > 0 ? await findTable(table, version) : undefined;
+  return record ? findJob(table, record.id) : { tableId: 0, jobId: 0, seen: { storage: null, xid: null } };
+}
+
+/** The records of a table and its job, made or brought up to date if need be. */
+export async function registerJob(table: OpenedTable): Promise<Records> {
+  const { db, job, relation } = table;
+  const known = await findTable(table);
+  const isCurrent =
+    known?.same &&
+    known.schema === relation.schema &&
+    known.name === relation.name &&
+    Object.entries(namesOf(table)).every(([id, name]) => known.names[id] === name);
+  const records = await findJob(table, isCurrent ? known.id : await registerTable(table));
+  const values = sql`${records.tableId}::integer, ${job.name}`;
+  return { ...records, jobId: records.jobId || (await register(db, raw('jobs'), raw('table_id, name'), values)) };
 }
 
 /** Stored keys mean nothing under another key column, or once a table has been made again with keys of another kind. */
@@ -56,26 +69,6 @@ async function findJob({ db, job }: OpenedTable, tableId: number): Promise<Recor
     SELECT to_json(j) AS job FROM pressrun.jobs j WHERE table_id = ${tableId} AND name = ${job.name}`);
   const { id = 0, storage = null, checked_xid: xid } = row?.job ?? {};
   return { tableId, jobId: id, seen: { storage, xid: xid?.toString() ?? null } };
-}
-
-/** The records of a table and its job, for a session that writes nothing. */
-export async function findRecords(table: OpenedTable, { version }: LedgerState): Promise<Records> {
-  const record = version > 0 ? await findTable(table, version) : undefined;
-  return record ? findJob(table, record.id) : { tableId: 0, jobId: 0, seen: { storage: null, xid: null } };
-}
-
-/** The records of a table and its job, made or brought up to date if need be. */
-export async function registerJob(table: OpenedTable): Promise<Records> {
-  const { db, job, relation } = table;
-  const known = await findTable(table);
-  const isCurrent =
-    known?.same &&
-    known.schema === relation.schema &&
-    known.name === relation.name &&
-    Object.entries(namesOf(table)).every(([id, name]) => known.names[id] === name);
-  const records = await findJob(table, isCurrent ? known.id : await registerTable(table));
-  const values = sql`${records.tableId}::integer, ${job.name}`;
-  return { ...records, jobId: records.jobId || (await register(db, raw('jobs'), raw('table_id, name'), values)) };
 }
 
 async function registerTable(table: OpenedTable): Promise<number> {
@@ -119,5 +112,45 @@ export async function register(db: Database, table: Sql, columns: Sql, values: S
     );
     if (row) return row.id;
     await db.query(sql`INSERT INTO pressrun.${table} (${columns}) VALUES (${values}) ON CONFLICT DO NOTHING`);
+  }
+}
+
+/** The names of a table's columns by their numbers, and that of its job's parts by the job's. */
+function namesOf({ job, relation, chunks }: OpenedTable): Record<string, string> {
+  const columns = relation.columns.map(({ number, name }) => [number, name]);
+  return Object.fromEntries(chunks ? [...columns, [`parts ${job.name}`, partsEntry(chunks)]] : columns);
+}
+
+/** Pairs of an old name and a new. A restore can renumber the columns, but then every old name is still in use. */
+function renamesSince(before: Record<string, string>, table: OpenedTable): [string, string][] {
+  const now = namesOf(table);
+  return Object.entries(now).flatMap(([id, name]): [string, string][] => {
+    const former = before[id];
+    return former === undefined || Object.values(now).includes(former) ? [] : [[former, name]];
+  });
+}
+
+async function followRenames(
+  { db, relation }: OpenedTable,
+  tableId: number,
+  renames: [string, string][],
+): Promise<void> {
+  for (const [former, name] of renames) {
+    const isParts = former.endsWith('.*');
+    // The job has moved on to another chunk table, and the old one keeps its records.
+    if (isParts && (await describeRelation(db, relation.schema, former.slice(0, -2)))) continue;
+    // This happens once, and no run could start until it had.
+    await db.script('SET LOCAL statement_timeout = 0');
+    await db.query(sql`
+      UPDATE pressrun.provenance SET entries = entries - ${former}::text || jsonb_build_object(${name}::text, entries -> ${former}::text)
+      WHERE table_id = ${tableId} AND entries ? ${former}`);
+    // The vectors of the parts `chunks.*` are known as `chunks.embedding`.
+    const [from, to] = [former, name].map((each) => each.replace(/\*$/, ''));
+    const renamed = isParts ? sql`starts_with(name, ${from})` : sql`name = ${from}`;
+    await db.query(sql`
+      WITH moved AS (DELETE FROM pressrun.vector_columns WHERE table_id = ${tableId} AND ${renamed} RETURNING *)
+      INSERT INTO pressrun.vector_columns (table_id, name, encoder, probes)
+      SELECT table_id, ${to} || substr(name, length(${from}) + 1), encoder, probes FROM moved
+      ON CONFLICT (table_id, name) DO UPDATE SET encoder = excluded.encoder, probes = excluded.probes`);
   }
 }

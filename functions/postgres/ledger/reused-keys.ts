@@ -1,13 +1,10 @@
 // A key can pass to another row: after TRUNCATE, or a DELETE and an INSERT. What we know of the old row must then go.
 import { isDeepStrictEqual } from 'node:util';
 import sql, { join, raw, type Sql } from 'sql-template-tag';
-import { blankTest } from '../table/blank.ts';
-import { relationSql } from '../table/catalog.ts';
-import type { ChunkTable } from '../table/chunks.ts';
-import { VECTOR_TYPES } from '../table/column.ts';
-import { cell, keyText, source, textHash } from '../table/expressions.ts';
+import { relationSql, VECTOR_TYPES } from '../table/catalog.ts';
+import { blankTest, cell, keyText, source, textHash } from '../table/expressions.ts';
 import { entryOf, hasProvenance, type Output, outputsOf, partsEntry } from '../table/outputs.ts';
-import type { Table } from '../table/table.ts';
+import type { ChunkTable, Table } from '../table/table.ts';
 
 /** Forgets the rows whose keys others have taken since the job's last Check. A refresh replaces parts by itself. */
 export async function forgetReplacedRows(table: Table, refresh: boolean): Promise<void> {

@@ -1,3 +1,5 @@
+// The ledger is the schema `pressrun`, in which we keep claims, quarantined rows and provenance. This file finds out
+// which version a database has and what this user may do to it, and migrates it.
 import sql from 'sql-template-tag';
 import { ConfigError } from '../../errors.ts';
 import type { Database } from '../connection.ts';

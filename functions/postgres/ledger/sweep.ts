@@ -6,8 +6,8 @@ import type { Table } from '../table/table.ts';
 
 const SPARE_ROWS = 1000;
 
-/** Rows that stand for rows of the user's table. */
-interface Shadow {
+/** A table whose rows each belong to a row of the user's table, and must go when that row does. */
+interface DependentTable {
   /** Names its cursor in `pressrun.sweeps`. */
   name: string;
   from: Sql;
@@ -24,18 +24,22 @@ export async function sweep(table: Table, rowsAdded: number): Promise<void> {
   // A row that a policy hides from us would pass for a deleted one.
   if (table.relation.rowSecurity) return;
   const ours = { key: raw('key'), keyType: raw('text') };
-  const shadows: Shadow[] = [
+  const dependents: DependentTable[] = [
     { ...ours, name: 'holds', from: raw('pressrun.holds'), scope: sql`job_id = ${table.jobId}` },
     { ...ours, name: 'provenance', from: raw('pressrun.provenance'), scope: sql`table_id = ${table.tableId}` },
   ];
   if (table.chunks) {
     const from = relationSql(table.chunks.relation);
-    shadows.push({ name: 'chunks', from, scope: raw('true'), key: raw('source_id'), keyType: raw(table.key.cast) });
+    dependents.push({ name: 'chunks', from, scope: raw('true'), key: raw('source_id'), keyType: raw(table.key.cast) });
   }
-  for (const shadow of shadows) await sweepOne(table, shadow, Math.ceil(rowsAdded * 1.25) + SPARE_ROWS);
+  for (const dependent of dependents) await sweepOne(table, dependent, Math.ceil(rowsAdded * 1.25) + SPARE_ROWS);
 }
 
-async function sweepOne(table: Table, { name, from, scope, key, keyType }: Shadow, count: number): Promise<void> {
+async function sweepOne(
+  table: Table,
+  { name, from, scope, key, keyType }: DependentTable,
+  count: number,
+): Promise<void> {
   const { db, jobId } = table;
   const [cursor] = await db.query<{ after: string | null }>(sql`
     SELECT after FROM pressrun.sweeps WHERE job_id = ${jobId} AND name = ${name}`);

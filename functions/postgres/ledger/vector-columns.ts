@@ -1,10 +1,12 @@
+// Vectors of two encoders cannot be compared, and nothing in a vector shows which encoder made it. So the ledger records
+// each vector column's encoder. An endpoint can change its model under the same name, so its probe vectors are kept too.
 import sql from 'sql-template-tag';
 import { checkSameModel, KEPT_PROBES } from '../../backends/kept-probes.ts';
 import { ConfigError } from '../../errors.ts';
 import type { RunState } from '../../job/batch.ts';
 import type { EncoderEntry } from '../../job/manifest.ts';
+import type { Column } from '../table/catalog.ts';
 import { describeColumn, type Relation, relationSql } from '../table/catalog.ts';
-import type { Column } from '../table/column.ts';
 import { cell } from '../table/expressions.ts';
 import type { Table } from '../table/table.ts';
 
@@ -67,7 +69,7 @@ export async function adoptVectorColumns(table: Table, encoder: EncoderEntry, re
 }
 
 /** Shows a run's executors the probe vectors that a remote encoder gave at first use. */
-export async function postProbes(table: Table, runState: RunState): Promise<void> {
+export async function putProbes(table: Table, runState: RunState): Promise<void> {
   for (const vectors of vectorColumns(table)) {
     const probes = (await encoderOf(table, vectors))?.probes;
     if (probes) return runState.put(KEPT_PROBES, probes);

@@ -1,20 +1,12 @@
 import { ConfigError } from '../../errors.ts';
 import type { TableJob } from '../../job/job.ts';
-import type { PlannedStep } from '../../job/planned-step.ts';
 import type { Database } from '../connection.ts';
+import type { Column } from './catalog.ts';
 import { describeColumn, describeRelation, type Relation } from './catalog.ts';
-import type { Column } from './column.ts';
 import { chunkColumns, createTable } from './create.ts';
-import { columnOf, dividedAtSplit, type Target, targetsOf, writtenBy } from './layout.ts';
+import { columnOf, dividedAtSplit, targetsOf, writtenBy } from './layout.ts';
 import { refuseChunkNearMiss } from './near-miss.ts';
-
-/** The table that takes the parts of a job that splits. */
-export interface ChunkTable {
-  relation: Relation;
-  /** The split and the steps after it. */
-  steps: PlannedStep[];
-  targets: Target[];
-}
+import type { ChunkTable } from './table.ts';
 
 export const CHUNK_COLUMNS = ['source_id', 'part', 'content'];
 

@@ -1,11 +1,10 @@
 // SQL about one row of the user's table, which every statement calls `t`.
 import { createHash } from 'node:crypto';
 import sql, { join, raw, type Sql } from 'sql-template-tag';
+import type { TableJob } from '../../job/job.ts';
 import { quoted } from '../identifiers.ts';
-import { relationSql } from './catalog.ts';
-import type { Column } from './column.ts';
-import type { Field } from './layout.ts';
-import type { Table } from './table.ts';
+import { type Column, relationSql } from './catalog.ts';
+import type { Field, Table } from './table.ts';
 
 export const source = (table: Table) => sql`${relationSql(table.relation)} t`;
 export const cell = (column: Column) => quoted('t', column.name);
@@ -23,9 +22,9 @@ export const inScope = ({ job, key }: Table) =>
   sql`${cell(key)} IS NOT NULL AND (${raw(job.source.where ?? 'true')}\n)`;
 
 // These hashes notice changes; they guard against no attacker. They are stored, so their definitions are final.
-export const shortHash = (bytes: Sql) => sql`left(md5(${bytes}), 16)`;
+export const md5Prefix = (bytes: Sql) => sql`left(md5(${bytes}), 16)`;
 const hashOf = (fields: Field[]) =>
-  shortHash(
+  md5Prefix(
     join(
       fields.map(({ column }) => sql`coalesce(${cell(column)}::text, '')`),
       ' || chr(31) || ',
@@ -70,3 +69,17 @@ export const textBytes = (table: Pick<Table, 'text'>): Sql =>
     table.text.map(({ column }) => sql`coalesce(octet_length(${cell(column)}::text), 0)`),
     ' + ',
   );
+
+/** Whether a value is an empty string, list or document. Undefined for a type that has no such value. */
+export function blankTest(column: Column, value: Sql): Sql | undefined {
+  if (column.category === 'S') return sql`btrim(${value}, E' \\t\\r\\n') = ''`;
+  if (column.category === 'A') return sql`cardinality(${value}) = 0`;
+  if (column.labels?.includes('')) return sql`${value} = ''`;
+  return column.type.startsWith('json') ? sql`${value}::text IN ('{}', '[]', '""', 'null')` : undefined;
+}
+
+/** Whether a value is one that the job may fill. It has no parameters, so that an index can have it as its condition. */
+export function missingTest({ source }: TableJob, column: Column, value: Sql = raw(column.identifier)): Sql {
+  const blank = source.blankIsMissing ? blankTest(column, value) : undefined;
+  return blank ? join([sql`${value} IS NULL`, blank], ' OR ', '(', ')') : sql`${value} IS NULL`;
+}

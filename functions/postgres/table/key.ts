@@ -1,8 +1,9 @@
+// Which column may identify a row. Claims and provenance are stored by key, so two rows that shared one would get each
+// other's values.
 import sql, { raw, type Sql } from 'sql-template-tag';
 import { ConfigError } from '../../errors.ts';
 import { quoted } from '../identifiers.ts';
-import { describeColumn, type Relation } from './catalog.ts';
-import { type Column, isSerial } from './column.ts';
+import { type Column, describeColumn, isSerial, type Relation } from './catalog.ts';
 
 const TEXT_KEYS = ['text', 'varchar', 'bpchar', 'citext'];
 const KEY_TYPES = ['int2', 'int4', 'int8', 'numeric', 'uuid', ...TEXT_KEYS];

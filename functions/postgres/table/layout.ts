@@ -1,38 +1,14 @@
+// Fits a job to a table: which column is the key, which have the text, and which each step fills.
+
 import { ConfigError } from '../../errors.ts';
 import { aggregateReads } from '../../job/aggregate.ts';
 import { checkColumns } from '../../job/columns.ts';
 import type { TableJob } from '../../job/job.ts';
 import type { PlannedStep } from '../../job/planned-step.ts';
-import { describeColumn, nameOf, type Relation } from './catalog.ts';
-import { type Column, VECTOR_TYPES } from './column.ts';
+import { type Column, describeColumn, type Relation, tableNameOf, VECTOR_TYPES } from './catalog.ts';
 import { checkKey, keyRemedy } from './key.ts';
 import { fold } from './near-miss.ts';
-
-/** A column under the name that steps know it by. */
-export interface Field {
-  name: string;
-  column: Column;
-}
-
-/** A column that a step fills, with the score that is written together with it. */
-export interface Target extends Field {
-  step: PlannedStep;
-  score?: Field;
-}
-
-/** How a job's steps fit its table. */
-export interface Layout {
-  fields: Field[];
-  key: Column;
-  text: Field[];
-  /** The other columns that steps need from the table. */
-  reads: Field[];
-  targets: Target[];
-}
-
-/** Each target, and then its score if it has one. */
-export const fieldsOf = (targets: Target[]): Field[] =>
-  targets.flatMap((target) => (target.score ? [target, target.score] : target));
+import type { Field, Layout, Target } from './table.ts';
 
 /** The columns that some steps add, in order. A step's changes to the text or the key stay in memory. */
 export function writtenBy(job: TableJob, steps: PlannedStep[]): { name: string; step: PlannedStep }[] {
@@ -53,7 +29,8 @@ export function dividedAtSplit({ steps }: TableJob): [PlannedStep[], PlannedStep
 
 /** Fits a job to its table, or says in one sentence why it does not fit. */
 export function layOut(job: TableJob, relation: Relation, dimension: number | undefined): Layout {
-  if (!relation.isTable) throw new ConfigError(`"${nameOf(relation)}" is not a table, so its rows cannot be updated.`);
+  if (!relation.isTable)
+    throw new ConfigError(`"${tableNameOf(relation)}" is not a table, so its rows cannot be updated.`);
   const renamed = job.source.columns;
   const fields = [
     ...relation.columns
@@ -73,7 +50,7 @@ export function layOut(job: TableJob, relation: Relation, dimension: number | un
   checkColumns(
     job,
     fields.map(({ name }) => name),
-    `table "${nameOf(relation)}"`,
+    `table "${tableNameOf(relation)}"`,
   );
 
   const declared = new Set([...job.steps.flatMap((step) => step.reads ?? []), ...aggregateReads(job.aggregate)]);
@@ -126,6 +103,6 @@ export function columnOf(relation: Relation, name: string, need: string): Column
   const meant = relation.columns.find((candidate) => fold(candidate.name) === fold(name));
   const hint = meant ? ` Did you mean "${meant.name}"?` : '';
   throw new ConfigError(
-    `Table "${nameOf(relation)}" has no column "${name}", which ${need}${/[.;]$/.test(need) ? '' : '.'}${hint}`,
+    `Table "${tableNameOf(relation)}" has no column "${name}", which ${need}${/[.;]$/.test(need) ? '' : '.'}${hint}`,
   );
 }

@@ -1,9 +1,11 @@
+// A missing table is created, so a misspelt name would give an empty table and runs that succeed with nothing to do.
+// This file finds the table that was probably meant.
 import { distance } from 'fastest-levenshtein';
 import sql from 'sql-template-tag';
 import { ConfigError } from '../../errors.ts';
 import type { Database } from '../connection.ts';
 import { inspectLedger } from '../ledger/schema.ts';
-import { describeRelation, nameOf } from './catalog.ts';
+import { describeRelation, tableNameOf } from './catalog.ts';
 
 export interface TableName {
   schema: string;
@@ -52,9 +54,9 @@ export async function refuseNearMiss(db: Database, schema: string | undefined, n
   // Another run may have created it in the meantime.
   if (meant && (await describeRelation(db, schema, name))) return;
   if (meant) {
-    const also = others.length > 0 ? ` (and there is ${others.slice(0, 3).map(nameOf).join(', ')})` : '';
+    const also = others.length > 0 ? ` (and there is ${others.slice(0, 3).map(tableNameOf).join(', ')})` : '';
     const found = renamed
-      ? `as it is now "${nameOf(meant)}"`
+      ? `as it is now "${tableNameOf(meant)}"`
       : `but schema "${meant.schema}" has "${meant.name}"${also}`;
     throw new ConfigError(`${missing}, ${found}: ${howToName(meant)}, or create the new table yourself.`);
   }

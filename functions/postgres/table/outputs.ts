@@ -1,15 +1,13 @@
+// When a row needs work, as SQL. An output is missing if it has no value. It is stale if it still has the value that we
+// wrote and its text or its model has changed since, which the hashes in the row's provenance tell.
 import sql, { join, type Sql } from 'sql-template-tag';
 import type { Credit } from '../../job/batch.ts';
 import type { Pins } from '../../job/pins.ts';
 import type { PlannedStep } from '../../job/planned-step.ts';
-import { missingTest } from './blank.ts';
-import { relationSql } from './catalog.ts';
-import type { ChunkTable } from './chunks.ts';
-import { type Column, VECTOR_TYPES } from './column.ts';
-import { cell, fingerprint, inputHash, inScope, keyText, shortHash, textHash } from './expressions.ts';
+import { type Column, relationSql, VECTOR_TYPES } from './catalog.ts';
+import { cell, fingerprint, inputHash, inScope, keyText, md5Prefix, missingTest, textHash } from './expressions.ts';
 import { keyIsUsable } from './key.ts';
-import type { Target } from './layout.ts';
-import type { Table } from './table.ts';
+import type { ChunkTable, Table, Target } from './table.ts';
 
 /** Something that a job owes each row: a value in a column, or the row's parts in the chunk table. */
 export interface Output {
@@ -57,7 +55,7 @@ function hashOfValue(column: Column, score: Column | undefined): Sql {
   // Hash partitioning rests on this function, so it cannot change. It is several times as fast as MD5 on a vector.
   if (VECTOR_TYPES.includes(column.type)) return sql`to_hex(hash_array_extended(${cell(column)}::real[], 0))`;
   // The binary form depends on no setting. Its first 8 bytes name the type, which a restore may renumber.
-  return shortHash(sql`substring(record_send(ROW(${join((score ? [column, score] : [column]).map(cell))})) FROM 9)`);
+  return md5Prefix(sql`substring(record_send(ROW(${join((score ? [column, score] : [column]).map(cell))})) FROM 9)`);
 }
 
 export const partsEntry = ({ relation }: ChunkTable) => `${relation.name}.*`;
@@ -137,5 +135,5 @@ export const isStale = (table: Table, pins: Pins) =>
 export const isDue = (table: Table, { refresh, pins }: Goal) =>
   sql`${inScope(table)} AND ${refresh ? isStale(table, pins) : isPending(table)}`;
 
-/** Whether a run is after this row, holds and claims aside. */
+/** Whether a run is after this row, quarantine and claims aside. */
 export const isWanted = (table: Table, goal: Goal) => sql`${isDue(table, goal)} AND ${keyIsUsable(table)}`;

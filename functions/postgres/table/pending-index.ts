@@ -1,6 +1,6 @@
 // The optional index of a table's pending rows. It is the user's to create, as we never alter their table.
 import { raw } from 'sql-template-tag';
-import { blankTest, missingTest } from './blank.ts';
+import { blankTest, missingTest } from './expressions.ts';
 import type { Table } from './table.ts';
 
 /** Postgres adds its own brackets and casts to what `missingTest` says, and spells white space its own way. */

@@ -1,16 +1,8 @@
-import sql, { raw } from 'sql-template-tag';
-import { ConfigError, reasonOf } from '../../errors.ts';
+// An open table, as the rest of the connector sees it. `open.ts` makes one.
 import type { TableJob } from '../../job/job.ts';
-import type { Resources } from '../../run/invocation.ts';
-import { type Database, withDatabase } from '../connection.ts';
-import { isRejection } from '../failures.ts';
-import { findRecords, type Records, registerJob } from '../ledger/register.ts';
-import { inspectLedger, type LedgerState, migrate, requireWritable } from '../ledger/schema.ts';
-import { describeRelation, nameOf, type Relation, relationSql } from './catalog.ts';
-import { type ChunkTable, findChunkTable, openChunkTable, splits } from './chunks.ts';
-import { articleColumns, createTable } from './create.ts';
-import { type Layout, layOut } from './layout.ts';
-import { refuseNearMiss } from './near-miss.ts';
+import type { PlannedStep } from '../../job/planned-step.ts';
+import type { Database } from '../connection.ts';
+import type { Column, Relation } from './catalog.ts';
 
 /** A job's table, checked against the job, on an open connection. */
 export interface Table extends Layout, Records {
@@ -22,93 +14,45 @@ export interface Table extends Layout, Records {
   created: boolean;
 }
 
-/** Does some of a run's work on its table. What is missing is created, and kept only if the job fits. */
-export function withTable<T>(
-  job: TableJob,
-  { env, manifest }: Resources,
-  work: (table: Table) => Promise<T>,
-): Promise<T> {
-  // In the middle of a run, a server that has turned read-only is failing over, and the write's own error is retried.
-  const open = async (db: Database) => prepare(db, job, manifest.encoder?.dimension, await inspectLedger(db));
-  return withDatabase(env, async (db) => work(await db.transaction(() => open(db))));
+/** A column under the name that steps know it by. */
+export interface Field {
+  name: string;
+  column: Column;
 }
 
-/** Like `withTable`, but all in one transaction, which a caller that must change nothing has rolled back. */
-export function inTableTransaction<T>(
-  job: TableJob,
-  { env, manifest }: Resources,
-  end: 'COMMIT' | 'ROLLBACK',
-  work: (table: Table) => Promise<T>,
-): Promise<T> {
-  return withDatabase(env, (db) =>
-    db.transaction(async () => work(await openTable(db, job, manifest.encoder?.dimension)), end),
-  );
+/** A column that a step fills, with the score that is written together with it. */
+export interface Target extends Field {
+  step: PlannedStep;
+  score?: Field;
 }
 
-/** The job's source table, or undefined if there is none and no other that it may have been meant to be. */
-export async function findSource(db: Database, { source }: TableJob): Promise<Relation | undefined> {
-  const schema = source.schema ?? db.schema;
-  const relation = await describeRelation(db, schema, source.table);
-  if (!relation) await refuseNearMiss(db, schema, source.table);
-  return relation;
+/** How a job's steps fit its table. */
+export interface Layout {
+  fields: Field[];
+  key: Column;
+  text: Field[];
+  /** The other columns that steps need from the table. */
+  reads: Field[];
+  targets: Target[];
 }
 
-/** Opens a job's table for writing, inside the caller's transaction. */
-export async function openTable(db: Database, job: TableJob, dimension: number | undefined): Promise<Table> {
-  const ledger = await inspectLedger(db);
-  requireWritable(ledger);
-  return prepare(db, job, dimension, ledger);
+/** The table that takes the parts of a job that splits. */
+export interface ChunkTable {
+  relation: Relation;
+  /** The split and the steps after it. */
+  steps: PlannedStep[];
+  targets: Target[];
 }
 
-async function prepare(
-  db: Database,
-  job: TableJob,
-  dimension: number | undefined,
-  ledger: LedgerState,
-): Promise<Table> {
-  const found = await findSource(db, job);
-  const { schema = db.schema, table } = job.source;
-  const relation = found ?? (await createTable(db, schema, table, () => articleColumns(db, job, dimension)));
-  const layout = found ? layOut(job, relation, dimension) : layOutDefault(job, relation, dimension);
-
-  const chunks = splits(job) ? await openChunkTable(db, job, relation, layout.key, dimension) : undefined;
-  if (layout.targets.length === 0 && !chunks) {
-    throw new ConfigError(
-      `Job "${job.name}" fills no column of "${nameOf(relation)}": a step must declare one in \`writes\`.`,
-    );
-  }
-  await checkCondition(db, job, relation);
-
-  await migrate(db, ledger);
-  const opened = { ...layout, db, job, relation, chunks, created: !found };
-  return { ...opened, ...(await registerJob(opened)) };
+/** Where the ledger keeps its records of the table and the job. */
+export interface Records {
+  /** The rows in `pressrun.tables` and `pressrun.jobs`. Zero where a reader finds none. */
+  tableId: number;
+  jobId: number;
+  /** The table's files at the job's last Check, and the oldest transaction that was still running then. */
+  seen: { storage: Relation['storage'] | null; xid: string | null };
 }
 
-/** Opens a job's table without writing anything, as on a standby. Undefined if it or its chunk table is missing. */
-export async function readTable(db: Database, job: TableJob, dimension: number | undefined, ledger: LedgerState) {
-  const relation = await findSource(db, job);
-  if (!relation) return undefined;
-  const layout = layOut(job, relation, dimension);
-  const chunks = splits(job) ? await findChunkTable(db, job, relation, layout.key, dimension) : undefined;
-  if (splits(job) && !chunks) return undefined;
-  const opened = { ...layout, db, job, relation, chunks, created: false };
-  return { ...opened, ...(await findRecords(opened, ledger)) } satisfies Table;
-}
-
-function layOutDefault(job: TableJob, relation: Relation, dimension: number | undefined): Layout {
-  try {
-    return layOut(job, relation, dimension);
-  } catch (cause) {
-    const problem = `There is no table "${nameOf(relation)}", and job "${job.name}" needs columns that the default one lacks`;
-    throw new ConfigError(`${problem}: create it, or correct source.table.`, { cause });
-  }
-}
-
-async function checkCondition(db: Database, { name, source }: TableJob, relation: Relation): Promise<void> {
-  if (source.where === undefined) return;
-  await db
-    .query(sql`SELECT FROM ${relationSql(relation)} t WHERE (${raw(source.where)}\n) LIMIT ${0}`)
-    .catch((error) => {
-      throw isRejection(error) ? new ConfigError(`source.where of job "${name}" is wrong: ${reasonOf(error)}.`) : error;
-    });
-}
+/** Each target, and then its score if it has one. */
+export const targetFields = (targets: Target[]): Field[] =>
+  targets.flatMap((target) => (target.score ? [target, target.score] : target));

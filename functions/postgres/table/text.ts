@@ -2,8 +2,7 @@
 import sql, { join, raw, type Sql } from 'sql-template-tag';
 import type { Row } from '../../job/batch.ts';
 import { jsonProse, xmlProse } from '../../steps/prose.ts';
-import type { Relation } from './catalog.ts';
-import type { Column } from './column.ts';
+import type { Column, Relation } from './catalog.ts';
 import { cell } from './expressions.ts';
 
 /** Whether its value is JSON, or something that Postgres can write as JSON. */

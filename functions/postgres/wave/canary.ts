@@ -8,9 +8,9 @@ import { reportOf } from '../../run/batch-tally.ts';
 import type { Run } from '../../run/state.ts';
 import { once } from '../ledger/runs.ts';
 import { asKey, cell, inScope, source } from '../table/expressions.ts';
-import { fieldsOf } from '../table/layout.ts';
 import { isPending, isStale, outputsOf } from '../table/outputs.ts';
 import type { Table } from '../table/table.ts';
+import { targetFields } from '../table/table.ts';
 import type { Cursor } from './cursor.ts';
 import { BATCH_TASK, type BatchReceipt, batchReceiptSchema, type Delivery } from './receipt.ts';
 import { writeRows } from './write-rows.ts';
@@ -61,7 +61,7 @@ async function isAccepted(table: Table, key: string, rows: Row[]): Promise<boole
   const { db, targets, chunks } = table;
   const values = pick(
     rows[0] ?? {},
-    fieldsOf(targets).map(({ name }) => name),
+    targetFields(targets).map(({ name }) => name),
   );
   await db.script('SAVEPOINT canary');
   const outcome = (await writeRows(table, [{ key, values, parts: chunks && rows }])).get(key);

@@ -5,8 +5,8 @@ import { MAX_ATTEMPTS } from '../../run/retry-policy.ts';
 import type { Run } from '../../run/state.ts';
 import { isRejection } from '../failures.ts';
 import { claimsOf, isInBatch, requeue } from '../ledger/claims.ts';
-import { holdOfRow } from '../ledger/holds.ts';
-import { VECTOR_TYPES } from '../table/column.ts';
+import { quarantineOfRow } from '../ledger/quarantine.ts';
+import { VECTOR_TYPES } from '../table/catalog.ts';
 import {
   cell,
   inputHash,
@@ -17,9 +17,9 @@ import {
   textBytes,
   textHash,
 } from '../table/expressions.ts';
-import { fieldsOf } from '../table/layout.ts';
 import { isOpen, isWanted, type Output, outputsOf } from '../table/outputs.ts';
 import type { Table } from '../table/table.ts';
+import { targetFields } from '../table/table.ts';
 import { isNested, proseOf, selectText } from '../table/text.ts';
 import { textLimitOf } from './batching.ts';
 import { inHalves, type Rejected } from './halving.ts';
@@ -35,7 +35,7 @@ type Found = Row & Omit<Tag, 'inputHash'> & { inputHash?: string; open: boolean[
  */
 export async function readBatch(table: Table, run: Run, batch: number): Promise<Batch> {
   const { db } = table;
-  const wanted = sql`${isWanted(table, run)} AND NOT EXISTS (${holdOfRow(table)} OFFSET 0)`;
+  const wanted = sql`${isWanted(table, run)} AND NOT EXISTS (${quarantineOfRow(table)} OFFSET 0)`;
   const select = (which: Sql) => selectRows(table, sql`${which} AND ${wanted}`, (output) => isOpen(table, output, run));
   let found: Found[] = [];
   let unread: Rejected<{ key: string }>[] = [];
@@ -114,7 +114,7 @@ function batchOf(table: Table, { pins }: Run, found: Found[]): Batch {
     });
     return Object.fromEntries(cells);
   }
-  const written = fieldsOf([...targets, ...(chunks?.targets ?? [])]).map(({ name }) => name);
+  const written = targetFields([...targets, ...(chunks?.targets ?? [])]).map(({ name }) => name);
   return {
     rows: found.map(rowOf),
     filled: found.map(({ open }) => outputs.filter((_, index) => !open[index]).map(({ name }) => name)),

@@ -1,6 +1,6 @@
 import { endianness } from 'node:os';
 import sql, { raw, type Sql } from 'sql-template-tag';
-import { type Column, spelledFor } from '../table/column.ts';
+import { type Column, spelledFor } from '../table/catalog.ts';
 
 const SINGLE_PRECISION = ['vector', 'halfvec', '_float4'];
 const FLOAT4_OID = 700;

@@ -6,7 +6,7 @@ import { exampleOf, reportOf, startTally } from '../../run/batch-tally.ts';
 import { judgeBatch, sizeAfterCrash } from '../../run/retry-policy.ts';
 import type { Run } from '../../run/state.ts';
 import { type Claim, claimsOf, releaseBatch, requeue } from '../ledger/claims.ts';
-import { liftHolds, placeHolds } from '../ledger/holds.ts';
+import { liftQuarantine, quarantineRows } from '../ledger/quarantine.ts';
 import { once } from '../ledger/runs.ts';
 import { cell, keyIsIn, keysOf, source } from '../table/expressions.ts';
 import type { Table } from '../table/table.ts';
@@ -46,8 +46,8 @@ export function reduceBatch(table: Table, run: Run, { batch, retry, result, erro
 
     const ofKind = (wanted: RowResult['kind']) => results.filter(({ kind }) => kind === wanted);
     const processed = ofKind('processed');
-    await liftHolds(table, processed);
-    await placeHolds(table, 'skipped', ofKind('skipped'));
+    await liftQuarantine(table, processed);
+    await quarantineRows(table, 'skipped', ofKind('skipped'));
     await requeue(table, again);
     await releaseBatch(table, run.id, batch);
     if (run.counts.processed < MAX_EXAMPLES) tally.examples = await examples(table, processed.slice(0, MAX_EXAMPLES));

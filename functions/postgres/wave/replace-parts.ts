@@ -1,10 +1,9 @@
 import sql, { join, raw } from 'sql-template-tag';
 import { quoted } from '../identifiers.ts';
 import { relationSql } from '../table/catalog.ts';
-import type { ChunkTable } from '../table/chunks.ts';
 import { keysOf } from '../table/expressions.ts';
-import { fieldsOf } from '../table/layout.ts';
-import type { Table } from '../table/table.ts';
+import type { ChunkTable, Table } from '../table/table.ts';
+import { targetFields } from '../table/table.ts';
 import { recordset } from './recordset.ts';
 import type { Write } from './write-rows.ts';
 
@@ -13,7 +12,7 @@ const BULK_PARTS = 1000;
 /** Puts some rows' new parts in the chunk table, in place of their old ones. */
 export async function replaceParts({ db, job, key }: Table, chunks: ChunkTable, writes: Write[]): Promise<void> {
   if (writes.length === 0) return;
-  const [target, fields, text] = [relationSql(chunks.relation), fieldsOf(chunks.targets), job.text.at(-1) ?? ''];
+  const [target, fields, text] = [relationSql(chunks.relation), targetFields(chunks.targets), job.text.at(-1) ?? ''];
   await db.query(sql`DELETE FROM ${target} WHERE source_id = ANY (${keysOf(writes)}::${raw(key.cast)}[])`);
   const columns = [
     key,

@@ -2,7 +2,7 @@ import { countIncomplete, countIncompleteRows, emptyTally } from '../../job/tall
 import { MAX_ATTEMPTS } from '../../run/retry-policy.ts';
 import type { Run } from '../../run/state.ts';
 import { claimsOf, countPending, releaseKeys, renewClaims, WAITING } from '../ledger/claims.ts';
-import { placeHolds } from '../ledger/holds.ts';
+import { quarantineRows } from '../ledger/quarantine.ts';
 import { once } from '../ledger/runs.ts';
 import { hasTextKey, UNUSABLE_KEY } from '../table/key.ts';
 import type { Table } from '../table/table.ts';
@@ -22,7 +22,7 @@ export function settleWave(table: Table, run: Run, cursor: Cursor, batches: Batc
     const tally = emptyTally();
     for (const { key, reason } of settled) countIncomplete(tally, broken ? 'deferred' : 'failed', reason, key);
     // A row that is too damaged to hash gets no hold, and fails again in the next run.
-    if (!broken) await inHalves(settled, (some) => table.db.attempt(() => placeHolds(table, 'failed', some)));
+    if (!broken) await inHalves(settled, (some) => table.db.attempt(() => quarantineRows(table, 'failed', some)));
     await releaseKeys(table, settled);
 
     const rows = run.wave === 1 && hasTextKey(table) ? (await countPending(table, run)).unusable : 0;

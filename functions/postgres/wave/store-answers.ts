@@ -1,9 +1,8 @@
 import type { IncompleteRow, Item, Row, Tag } from '../../job/batch.ts';
 import type { Run } from '../../run/state.ts';
 import { type Entry, modelIds, recordProvenance } from '../ledger/provenance.ts';
-import type { Field } from '../table/layout.ts';
 import { hasOwnText, PARTS, partsCredit, partsEntry, stepCredit } from '../table/outputs.ts';
-import type { Table } from '../table/table.ts';
+import type { Field, Table } from '../table/table.ts';
 import { lockRows } from './lock-rows.ts';
 import { hasParts, hasValues, type Write, type Written, writeRows } from './write-rows.ts';
 

@@ -1,5 +1,5 @@
-// A hold keeps a skipped or failed row out of later runs until its text changes. A skipped row's also ends when the
-// steps change, and a failed row's with `pressrun retry`.
+// Quarantine keeps a skipped or failed row out of later runs until its text changes. A skipped row also leaves it when
+// the steps change, and a failed row with `pressrun retry`. The records are in `pressrun.holds`.
 import sql, { type Sql } from 'sql-template-tag';
 import {
   asKey,
@@ -24,16 +24,21 @@ function planOf(table: Table): string {
 export const storableReason = ({ relation }: Table, reason: string) =>
   ['UTF8', 'SQL_ASCII'].includes(relation.encoding) ? reason : reason.replace(/\P{ASCII}/gu, '?');
 
-/** Whether `h` is the row's hold, and still stands. A row that nobody has touched need not be hashed again. */
-export const holdStands = (table: Table) => sql`
+/** Whether `h` is the row's quarantine record, and still applies. A row whose version is unchanged is not hashed again. */
+export const quarantineApplies = (table: Table) => sql`
   h.job_id = ${table.jobId} AND h.key = ${keyText(table)}
   AND CASE WHEN h.plan = ${planOf(table)} THEN h.row_version = ${versionOf(table)} OR h.input_hash = ${inputHash(table)}
            ELSE h.kind = 'failed' AND h.input_hash = ${inputHash(table)} END`;
 
-/** The row's standing hold, as a subquery. */
-export const holdOfRow = (table: Table): Sql => sql`SELECT FROM pressrun.holds h WHERE ${holdStands(table)}`;
+/** The quarantine record that applies to the row, as a subquery. */
+export const quarantineOfRow = (table: Table): Sql =>
+  sql`SELECT FROM pressrun.holds h WHERE ${quarantineApplies(table)}`;
 
-export async function placeHolds(table: Table, kind: 'skipped' | 'failed', rows: { key: string; reason: string }[]) {
+export async function quarantineRows(
+  table: Table,
+  kind: 'skipped' | 'failed',
+  rows: { key: string; reason: string }[],
+) {
   if (rows.length === 0) return;
   await table.db.query(sql`
     INSERT INTO pressrun.holds (job_id, key, kind, reason, input_hash, row_version, plan)
@@ -45,13 +50,13 @@ export async function placeHolds(table: Table, kind: 'skipped' | 'failed', rows:
       input_hash = excluded.input_hash, row_version = excluded.row_version, plan = excluded.plan`);
 }
 
-export async function liftHolds({ db, jobId }: Table, rows: { key: string }[]): Promise<void> {
+export async function liftQuarantine({ db, jobId }: Table, rows: { key: string }[]): Promise<void> {
   if (rows.length === 0) return;
   await db.query(sql`DELETE FROM pressrun.holds WHERE job_id = ${jobId} AND key = ANY (${keysOf(rows)})`);
 }
 
 /** Lets failed rows be tried again, and returns how many there were. */
-export async function freeFailed({ db, jobId }: Table): Promise<number> {
+export async function releaseFailedRows({ db, jobId }: Table): Promise<number> {
   const [freed] = await db.query<{ count: number }>(sql`
     WITH freed AS (DELETE FROM pressrun.holds WHERE job_id = ${jobId} AND kind = 'failed' RETURNING 1)
     SELECT count(*)::integer FROM freed`);
