@@ -10,7 +10,7 @@ import type { IDatabaseCluster } from 'aws-cdk-lib/aws-rds';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Duration } from 'aws-cdk-lib/core';
 import type { Construct } from 'constructs';
-import type { MetricName } from '../functions/machine/metric-names.ts';
+import type { MetricName } from '../functions/machine/telemetry.ts';
 import type { Functions } from './functions.ts';
 import { metric } from './metric.ts';
 

@@ -2,7 +2,7 @@ import type { Code, FunctionProps, Function as LambdaFunction } from 'aws-cdk-li
 import { Duration, Stack } from 'aws-cdk-lib/core';
 import { Construct } from 'constructs';
 import { EXCHANGE_FOLDER } from '../functions/admin/exchange.ts';
-import { METRICS_NAMESPACE } from '../functions/machine/metric-names.ts';
+import { METRICS_NAMESPACE } from '../functions/machine/telemetry.ts';
 import type { FunctionEnvironment } from '../functions/run/invocation.ts';
 import { type Bundle, MANIFEST_FILE } from './assets.ts';
 import { createFunction } from './create-function.ts';

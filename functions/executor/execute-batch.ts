@@ -9,8 +9,7 @@ import { addUsage, type Usage } from '../job/usage.ts';
 import type { Invocation } from '../run/invocation.ts';
 import { inheritedColumns } from '../steps/step.ts';
 import { memoryRunState } from '../store/run-state.ts';
-import { type OpenStep, openSteps } from './open-steps.ts';
-import { sliceRunner } from './run-slice.ts';
+import { type OpenStep, openSteps, sliceRunner } from './run-steps.ts';
 
 /** Names this process, for the timeline. */
 export const EXECUTOR = randomBytes(3).toString('hex');

@@ -5,7 +5,7 @@ import { prepareStack } from '../admin/prepare-stack.ts';
 import { adminEventSchema, stopReason } from '../admin/stack-events.ts';
 import { messageOf } from '../errors.ts';
 import { runIdPrefix } from '../history/run-id.ts';
-import { abandonRuns } from '../machine/abandon.ts';
+import { abandonRuns } from '../machine/finish.ts';
 import { logger } from '../machine/telemetry.ts';
 import { beginInvocation, type LambdaContext } from '../run/invocation.ts';
 import { openStore } from '../store/store.ts';

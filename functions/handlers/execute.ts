@@ -9,7 +9,10 @@ import { workObjects } from '../store/work-objects.ts';
 
 const eventSchema = z.object({ runId: z.string(), job: z.string(), encoder: z.string(), batch: z.int() });
 
-/** Runs a job's steps on a batch, or does another task of a file job, and writes the result. It never connects to the database. */
+/**
+ * Runs a job's steps on a batch, or does another task of a file job, and writes the result. It never connects to the
+ * database.
+ */
 export async function handler(event: unknown, context: LambdaContext) {
   const { runId, job: name, encoder, batch } = eventSchema.parse(event);
   const invocation = await beginInvocation(context);
@@ -42,7 +45,7 @@ async function fileTask(job: FileJob, runId: string, batch: number, invocation: 
   if (!result) return { batch, error: 'BatchMissing' };
   const { processed = 0, skipped = 0, failed = 0, fallbacks } = result.gain?.tally ?? {};
   const finished = processed + skipped + failed;
-  // A refusal's message may quote a record, so only its name is logged.
+  // An input error's message may quote a record, so only its name is logged.
   const { gaveUp, error, steps } = result;
   logger.info('Batch done', { runId, batch, finished, fallbacks, gaveUp, refusal: error?.name, fault: steps?.fault });
   return { batch, finished };

@@ -1,13 +1,12 @@
+import type { History } from '../history/history.ts';
 import { pinModels } from '../inference/pin-models.ts';
 import { modelNames } from '../job/job.ts';
 import { findJob } from '../job/manifest.ts';
 import type { Invocation } from '../run/invocation.ts';
 import type { Run, State } from '../run/state.ts';
 import { recallFileProbes } from './file-probes.ts';
-import { ROUND_EVENTS } from './history-budget.ts';
-import { liveRun, saveProgress } from './live-runs.ts';
-import { openConnector } from './open-connector.ts';
-import { markStage, nextRun, readInput } from './run.ts';
+import { EXECUTION_MS, ROUND_EVENTS } from './limits.ts';
+import { markStage, nextRun, openConnector, readInput, saveProgress } from './run.ts';
 import { publishMetrics } from './telemetry.ts';
 
 /** Starts the next job's run, and sends it to Finish if there is nothing to do. */
@@ -34,11 +33,20 @@ export async function check(state: State, invocation: Invocation): Promise<State
   return { ...state, run, events: state.events + ROUND_EVENTS.withoutMap, wave: 'none', next: 'Partition' };
 }
 
-/** Starts no run, but still reports the backlog: its alarm is for just such times. */
+/** Starts no run, but still reports the backlog, so that its alarm works while an earlier run is stuck. */
 async function passOver(state: State, run: Run, invocation: Invocation): Promise<State> {
   if (!run.refresh) {
     const pending = await (await openConnector(run.job, invocation)).count?.(run);
     publishMetrics({ RunsPassedOver: 1, ...(pending !== undefined && { PendingRows: pending }) });
   }
   return { ...state, next: 'Finish' };
+}
+
+/** The id of another run that is still at this run's work. A refresh has other work than a run for pending rows. */
+async function liveRun(history: History, run: Run): Promise<string | undefined> {
+  const others = await history.unended(new Date(run.startedAt - EXECUTION_MS));
+  return others.find(
+    ({ runId, job, refresh, deadAfter = 0 }) =>
+      runId !== run.id && job === run.job && refresh === run.refresh && deadAfter > Date.now(),
+  )?.runId;
 }

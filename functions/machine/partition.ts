@@ -1,9 +1,7 @@
 import type { Invocation } from '../run/invocation.ts';
 import type { State } from '../run/state.ts';
-import { besideMap, goOn } from './execution-limits.ts';
-import { ROUND_EVENTS } from './history-budget.ts';
-import { openConnector } from './open-connector.ts';
-import { currentRun, markStage } from './run.ts';
+import { besideMap, goOn, ROUND_EVENTS } from './limits.ts';
+import { currentRun, markStage, openConnector } from './run.ts';
 
 /** Prepares the next wave for the Map, in as many invocations as that takes. The Map may still be at the last. */
 export async function partition(state: State, invocation: Invocation): Promise<State> {

@@ -2,10 +2,8 @@ import { HISTORY_VERSION } from '../history/records.ts';
 import { addCounts } from '../job/tally.ts';
 import type { Invocation } from '../run/invocation.ts';
 import type { State } from '../run/state.ts';
-import { besideMap, goOn } from './execution-limits.ts';
-import { ROUND_EVENTS } from './history-budget.ts';
-import { openConnector } from './open-connector.ts';
-import { currentRun, markStage } from './run.ts';
+import { besideMap, goOn, ROUND_EVENTS } from './limits.ts';
+import { currentRun, markStage, openConnector } from './run.ts';
 import { MAX_MESSAGE_LENGTH } from './task.ts';
 import { publishMetrics } from './telemetry.ts';
 

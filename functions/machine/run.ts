@@ -1,8 +1,11 @@
+// A run as the tasks see it: which job comes next, its connector, and the progress that is recorded for it.
 import { InputError } from '../errors.ts';
 import { HISTORY_VERSION, type RunProgress } from '../history/records.ts';
 import { runId } from '../history/run-id.ts';
 import { findJob, type Manifest } from '../job/manifest.ts';
 import { noCounts } from '../job/tally.ts';
+import type { Connector } from '../run/connector.ts';
+import type { Invocation, Resources } from '../run/invocation.ts';
 import { executionInputSchema, type Run, type State } from '../run/state.ts';
 import { parseOrExplain } from '../validation.ts';
 
@@ -49,7 +52,7 @@ export function currentRun({ run }: State): Run {
   return run;
 }
 
-/** Puts the time since the last mark down to a stage. */
+/** Adds the time since the last mark to a stage's total. */
 export function markStage(run: Run, stage: keyof Run['stages']): Run {
   const now = Date.now();
   return { ...run, stages: { ...run.stages, [stage]: run.stages[stage] + now - run.markedAt }, markedAt: now };
@@ -70,4 +73,26 @@ export function progressOf(run: Run): RunProgress {
     stages: run.stages,
     warnings: run.warnings,
   };
+}
+
+/** A control task at its longest, with the waits before it. */
+const TASK_MS = 25 * 60_000;
+
+/**
+ * Records a run's progress, with the time after which it counts as dead unless it records more. That time allows for
+ * the larger wave in flight at its slowest, and one task. Step Functions reports a dead run much sooner, but its
+ * events can be lost.
+ */
+export function saveProgress(run: Run, { history, manifest }: Resources): Promise<void> {
+  const timeoutSeconds = manifest.jobs.find(({ name }) => name === run.job)?.timeoutSeconds ?? 0;
+  const batches = Math.max(run.batches.length, run.behind?.length ?? 0);
+  const waveMs = Math.ceil(batches / run.concurrency) * timeoutSeconds * 1000;
+  return history.saveProgress({ ...progressOf(run), deadAfter: Date.now() + waveMs + TASK_MS });
+}
+
+/** A job's source and sink. Each kind is loaded only by a job that has it. */
+export async function openConnector(jobName: string, invocation: Invocation): Promise<Connector> {
+  const job = findJob(invocation.manifest, jobName);
+  if (job.kind === 'table') return (await import('../postgres/connector.ts')).tableConnector(job, invocation);
+  return (await import('../files/connector.ts')).fileConnector(job, invocation);
 }

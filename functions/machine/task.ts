@@ -2,8 +2,8 @@ import { z } from 'zod';
 import { messageOf, namedError } from '../errors.ts';
 import { beginInvocation, type Invocation, type LambdaContext } from '../run/invocation.ts';
 import { type State, stateSchema } from '../run/state.ts';
-import { taskEvents } from './history-budget.ts';
-import { saveProgress } from './live-runs.ts';
+import { taskEvents } from './limits.ts';
+import { saveProgress } from './run.ts';
 import { logger } from './telemetry.ts';
 
 const eventSchema = z.object({ state: stateSchema, retries: z.int() });

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { messageOf } from '../../functions/errors.ts';
 import { runIdPrefix } from '../../functions/history/run-id.ts';
 import { findJob } from '../../functions/job/manifest.ts';
-import { abandonRuns } from '../../functions/machine/abandon.ts';
+import { abandonRuns } from '../../functions/machine/finish.ts';
 import type { Resources } from '../../functions/run/invocation.ts';
 import { type ExecutionInput, type State, stateSchema } from '../../functions/run/state.ts';
 import type { Watcher } from '../runtime.ts';

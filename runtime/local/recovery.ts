@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { History } from '../../functions/history/history.ts';
-import { abandonRuns } from '../../functions/machine/abandon.ts';
+import { abandonRuns } from '../../functions/machine/finish.ts';
 import type { Resources } from '../../functions/run/invocation.ts';
 import { hasEnded, thisProcess } from './processes.ts';
 

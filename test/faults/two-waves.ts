@@ -1,7 +1,7 @@
 // Faults that strike while the executors have one wave and Reduce or Partition is at another.
 import { namedError } from '../../functions/errors.ts';
-import { abandonRuns } from '../../functions/machine/abandon.ts';
-import { HISTORY_LIMIT } from '../../functions/machine/history-budget.ts';
+import { abandonRuns } from '../../functions/machine/finish.ts';
+import { HISTORY_LIMIT } from '../../functions/machine/limits.ts';
 
 /** Partition and Reduce each run beside a Map twice in a run of the harness's table. */
 const OVERLAPS = 2;

@@ -8,7 +8,7 @@ import { MAX_BATCHES } from '../../functions/files/batch-size.ts';
 import { checkSourceSize, MAX_SOURCE_BYTES, planSplits } from '../../functions/files/splits.ts';
 import { roundSums, sumsOf } from '../../functions/files/sums.ts';
 import { MAX_WAVE_BATCHES } from '../../functions/job/job.ts';
-import { USABLE_EVENTS, WAVE_EVENTS } from '../../functions/machine/history-budget.ts';
+import { USABLE_EVENTS, WAVE_EVENTS } from '../../functions/machine/limits.ts';
 import { jsonLines } from '../support/articles.ts';
 import { createFileJob, numbered } from '../support/file-job.ts';
 import { seeded } from '../support/properties.ts';

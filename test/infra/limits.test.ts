@@ -4,7 +4,7 @@ import { namedError } from '../../functions/errors.ts';
 import { check, finish, partition, reduce } from '../../functions/handlers/control.ts';
 import { MAX_WAVE_BATCHES } from '../../functions/job/job.ts';
 import { emptyTally } from '../../functions/job/tally.ts';
-import { openConnector } from '../../functions/machine/open-connector.ts';
+import { openConnector } from '../../functions/machine/run.ts';
 import { logger } from '../../functions/machine/telemetry.ts';
 import { beginInvocation } from '../../functions/run/invocation.ts';
 import { MAX_JOBS } from '../../functions/run/state.ts';
@@ -13,7 +13,7 @@ import { runStateMachine } from '../../runtime/local/engine.ts';
 import { readDefinition, statesOf } from '../support/definition.ts';
 
 // The definition and the handlers are the real ones. The job's ends are not: no real source is endless.
-vi.mock('../../functions/machine/open-connector.ts');
+vi.mock('../../functions/machine/run.ts');
 vi.mock('../../functions/run/invocation.ts', { spy: true });
 logger.setLogLevel('SILENT');
 

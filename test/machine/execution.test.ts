@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { HISTORY_LIMIT } from '../../functions/machine/history-budget.ts';
+import { HISTORY_LIMIT } from '../../functions/machine/limits.ts';
 import { packagePath } from '../../installation/paths.ts';
 import { labelMachine } from '../support/label-machine.ts';
 import { openMachine } from '../support/machine.ts';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { abandonRuns } from '../../functions/machine/abandon.ts';
+import { abandonRuns } from '../../functions/machine/finish.ts';
 import { labelMachine } from '../support/label-machine.ts';
 import { beforeFirst, openMachine } from '../support/machine.ts';
 

@@ -2,7 +2,7 @@
 // the task was given, and the output folder, history and checkpoint with each file's time. It may not be edited.
 import { readdirSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { abandonRuns } from '../../functions/machine/abandon.ts';
+import { abandonRuns } from '../../functions/machine/finish.ts';
 import { logger } from '../../functions/machine/telemetry.ts';
 import { jsonLines, parseJsonLines } from '../support/articles.ts';
 import { readDefinition } from '../support/definition.ts';

@@ -1,8 +1,42 @@
+// Opens a job's steps and runs them on a batch's rows. A step that throws says nothing of which row caused the error,
+// so the rows are bisected until each that fails is alone, and the rest still get their values.
 import { ConfigError, reasonOf, ServiceError, StoreError } from '../errors.ts';
 import type { BatchContext, IncompleteRow, Item } from '../job/batch.ts';
-import type { OpenStep } from './open-steps.ts';
+import { type Job, keyColumn } from '../job/job.ts';
+import type { PlannedStep } from '../job/planned-step.ts';
+import { makeOnce } from '../make-once.ts';
+import type { Resources } from '../run/invocation.ts';
+import { steps } from '../steps/registry.ts';
+import type { OpenContext, RunStep } from '../steps/step.ts';
 
-const GRAVITY = { skipped: 0, deferred: 1, failed: 2 };
+export interface OpenStep {
+  name: string;
+  run: RunStep;
+}
+
+// Promises, because a set-up that outlasts one invocation is still going on in the next.
+const opening = new WeakMap<PlannedStep, Promise<OpenStep>>();
+
+/** A job's steps, each opened once in the executor's life. One that could not be opened is tried again next time. */
+export async function openSteps(job: Job, { manifest: { encoder }, work, locate }: Resources): Promise<OpenStep[]> {
+  const context = { job: job.name, kind: job.kind, text: job.text, key: keyColumn(job), encoder, work, locate };
+  const open: OpenStep[] = [];
+  for (const planned of job.steps) open.push(await makeOnce(opening, planned, () => openStep(planned, context)));
+  return open;
+}
+
+async function openStep({ use, name, options }: PlannedStep, context: OpenContext): Promise<OpenStep> {
+  const step = steps[use];
+  if (!step) throw new ConfigError(`This version of pressrun has no step "${use}".`);
+  try {
+    return { name, run: await step.open(step.options.parse(options), context) };
+  } catch (cause) {
+    if (cause instanceof ConfigError) throw cause;
+    throw new ServiceError(`Step ${name} could not start: ${reasonOf(cause)}`, { cause });
+  }
+}
+
+const SEVERITY = { skipped: 0, deferred: 1, failed: 2 };
 
 /** Runs the steps on one slice of a batch after another. */
 export function sliceRunner(steps: OpenStep[], shared: Omit<BatchContext, 'markIncomplete'>) {
@@ -13,8 +47,8 @@ export function sliceRunner(steps: OpenStep[], shared: Omit<BatchContext, 'markI
     markIncomplete: ({ origin }, kind, reason) => void noted.push({ origin, kind, reason: reasonOf(reason) }),
   };
 
-  /** Halves the items until an error is down to the rows that cause it. */
-  async function runNarrowing(step: OpenStep, items: Item[]): Promise<Item[]> {
+  /** Runs a step on the items, and on each half of them if it throws. */
+  async function runBisecting(step: OpenStep, items: Item[]): Promise<Item[]> {
     const mark = noted.length;
     try {
       return await step.run(items, context);
@@ -27,7 +61,7 @@ export function sliceRunner(steps: OpenStep[], shared: Omit<BatchContext, 'markI
         return [];
       }
       const half = Math.ceil(items.length / 2);
-      return (await runNarrowing(step, items.slice(0, half))).concat(await runNarrowing(step, items.slice(half)));
+      return (await runBisecting(step, items.slice(0, half))).concat(await runBisecting(step, items.slice(half)));
     }
   }
 
@@ -38,18 +72,18 @@ export function sliceRunner(steps: OpenStep[], shared: Omit<BatchContext, 'markI
       if (items.length === 0) break;
       context.signal.throwIfAborted();
       noted = [];
-      const output = await runNarrowing(step, items);
-      keepGravest(incomplete, incompleteRows(step, items, output, noted));
+      const output = await runBisecting(step, items);
+      keepMostSevere(incomplete, incompleteRows(step, items, output, noted));
       items = output;
     }
     return { items, incomplete: [...incomplete.values()] };
   };
 }
 
-function keepGravest(known: Map<number, IncompleteRow>, problems: IncompleteRow[]): void {
+function keepMostSevere(known: Map<number, IncompleteRow>, problems: IncompleteRow[]): void {
   for (const problem of problems) {
     const other = known.get(problem.origin);
-    if (!other || GRAVITY[problem.kind] > GRAVITY[other.kind]) known.set(problem.origin, problem);
+    if (!other || SEVERITY[problem.kind] > SEVERITY[other.kind]) known.set(problem.origin, problem);
   }
 }
 
