@@ -1,8 +1,7 @@
 import type { Backend } from '../functions/backends/backend.ts';
 import type { EndpointOptions } from '../functions/backends/endpoints/options.ts';
-import { proofByFirstUse } from '../functions/backends/endpoints/proof.ts';
-import { vectorEndpoint } from '../functions/backends/endpoints/vector-endpoint.ts';
-import { KEPT_PROBES } from '../functions/backends/kept-probes.ts';
+import { fingerprintOfFirstUse, vectorEndpoint } from '../functions/backends/endpoints/vectors.ts';
+import { FINGERPRINT_KEY } from '../functions/backends/fingerprint.ts';
 import { modelInput } from '../functions/backends/model-input.ts';
 import { ConfigError, reasonOf, ServiceError } from '../functions/errors.ts';
 import { loadEncoder } from '../functions/inference/encoder.ts';
@@ -40,19 +39,24 @@ async function localEmbedder({ encoder }: Config): Promise<Embedder> {
 }
 
 function remoteEmbedder(space: VectorSpace, endpoint: EndpointOptions): Embedder {
-  const asker = { runState: memoryRunState(), signal: new AbortController().signal };
-  const task = { encoder: { ...space, remote: true }, proof: proofByFirstUse(space.id), job: {}, isLast: true };
+  const context = { runState: memoryRunState(), signal: new AbortController().signal };
+  const task = {
+    encoder: { ...space, remote: true },
+    fingerprint: fingerprintOfFirstUse(space.id),
+    job: {},
+    isLast: true,
+  };
   const backends = new Map<TextRole, Promise<Backend<Float32Array>>>();
   return {
     async embed(text, role) {
       const { name, answer } = await makeOnce(backends, role, () =>
         vectorEndpoint(endpoint, { ...task, isQuery: role === 'query' }),
       );
-      const outcome = (await answer([text], { ...asker, pins: {} })).get(text);
+      const outcome = (await answer([text], { ...context, pins: {} })).get(text);
       if (outcome?.kind === 'answered') return outcome.value;
       const message = `No vector from ${name}: ${reasonOf(outcome?.error)}`;
       throw outcome?.error instanceof ConfigError ? new ConfigError(message) : new ServiceError(message);
     },
-    probes: () => asker.runState.get(KEPT_PROBES),
+    probes: () => context.runState.get(FINGERPRINT_KEY),
   };
 }

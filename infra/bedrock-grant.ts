@@ -1,7 +1,7 @@
 import { Grant } from 'aws-cdk-lib/aws-iam';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { Aws } from 'aws-cdk-lib/core';
-import { parseBedrockModel } from '../functions/backends/endpoints/bedrock-model.ts';
+import { parseBedrockModel } from '../functions/backends/endpoints/identity.ts';
 
 /** Grants one Bedrock model or profile. `Converse` has no action of its own. */
 export function allowBedrock(grantee: IFunction, target: string): void {

@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { parseBedrockModel } from '../functions/backends/endpoints/bedrock-model.ts';
 import { dialects } from '../functions/backends/endpoints/dialects/registry.ts';
-import { addressOf } from '../functions/backends/endpoints/identity.ts';
+import { addressOf, parseBedrockModel } from '../functions/backends/endpoints/identity.ts';
 import { type EndpointOptions, endpointSchema } from '../functions/backends/endpoints/options.ts';
 import { planEndpoint } from '../functions/backends/endpoints/plan.ts';
 import { suffixFor } from '../functions/backends/short-hash.ts';

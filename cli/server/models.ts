@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { heldToLabels } from '../../functions/backends/held-labels.ts';
+import { heldToLabels } from '../../functions/backends/label-names.ts';
 import { PROBES } from '../../functions/backends/probes.ts';
 import { parseHead } from '../../functions/inference/head-file.ts';
 import { inProcessModels } from '../../functions/inference/models.ts';
 import { fetchModel, modelId } from '../../functions/inference/pin-models.ts';
-import { labelOptionsSchema } from '../../functions/steps/label-backends.ts';
+import { labelOptionsSchema } from '../../functions/steps/label-step.ts';
 import { shippedHead } from '../../installation/paths.ts';
 import { modelFile } from '../../models/classifier/compile.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';

@@ -1,10 +1,9 @@
-import { answersIn, askInOrder } from '../../functions/backends/chain.ts';
+import { answersIn, explainMisses, reportAttempts, tryInOrder } from '../../functions/backends/attempts.ts';
 import { labelSpeller } from '../../functions/backends/label-names.ts';
 import { ConfigError, ServiceError } from '../../functions/errors.ts';
 import { DEFAULT_TEXT } from '../../functions/job/file-options.ts';
 import { addFallback, type Fallback } from '../../functions/job/tally.ts';
 import { addUsage, type Usage, type UsageNote } from '../../functions/job/usage.ts';
-import { explain, reportTrail } from '../../functions/steps/report-trail.ts';
 import { memoryRunState } from '../../functions/store/run-state.ts';
 import { evaluate } from '../../models/training/evaluation.ts';
 import type { LabelledRow } from '../../models/training/labelled-rows.ts';
@@ -50,28 +49,28 @@ async function labelAll(
     noteFallback: (added: Fallback) => addFallback(fallbacks, added),
   };
   const [place, spell] = [{ step: step.name, column }, labelSpeller(options.labels)];
-  const asker = { runState: memoryRunState(), signal: new AbortController().signal };
+  const context = { runState: memoryRunState(), signal: new AbortController().signal };
   const display = progressDisplay();
   try {
     while (answered.length < rows.length) {
       display.progress({ job: 'Labelling', done: answered.length, total: rows.length });
       const some = rows.slice(answered.length, answered.length + ROWS_AT_ONCE);
-      const trails = await askInOrder(
+      const attemptsByText = await tryInOrder(
         backends,
         some.map(({ text }) => text),
-        { ...asker, pins },
+        { ...context, pins },
         isUnsure,
       );
       for (const { name, takeTokens } of backends) notes.noteUsage({ ...place, backend: name, ...takeTokens?.() });
       for (const { text, label } of some) {
-        const trail = trails.get(text) ?? [];
-        const answers = answersIn(trail).map(({ value }) => value);
-        if (trail.every((turn) => turn.kind === 'unavailable')) {
-          const Failure = trail.every(({ error }) => error instanceof ConfigError) ? ConfigError : ServiceError;
-          throw new Failure(`No ${column} from ${explain(trail)}`);
+        const attempts = attemptsByText.get(text) ?? [];
+        const answers = answersIn(attempts).map(({ value }) => value);
+        if (attempts.every((attempt) => attempt.kind === 'unavailable')) {
+          const Failure = attempts.every(({ error }) => error instanceof ConfigError) ? ConfigError : ServiceError;
+          throw new Failure(`No ${column} from ${explainMisses(attempts)}`);
         }
-        if (answers.length === 0) rejections.push(explain(trail));
-        reportTrail(trail, place, notes);
+        if (answers.length === 0) rejections.push(explainMisses(attempts));
+        reportAttempts(attempts, place, notes);
         answered.push({ actual: spell(label) ?? label, answers });
       }
     }

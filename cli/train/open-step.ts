@@ -5,7 +5,7 @@ import { InputError } from '../../functions/errors.ts';
 import { pinModels } from '../../functions/inference/pin-models.ts';
 import { keyColumn, modelNames } from '../../functions/job/job.ts';
 import { findJob } from '../../functions/job/manifest.ts';
-import { labelOptionsSchema, openLabelBackends } from '../../functions/steps/label-backends.ts';
+import { labelOptionsSchema, openLabelBackends } from '../../functions/steps/label-step.ts';
 import { folderStore } from '../../functions/store/folder-store.ts';
 import { loadConfig } from '../../project/config.ts';
 import { planManifest, withCompiledEncoder } from '../../project/manifest.ts';

@@ -1,5 +1,5 @@
 import sql, { empty, raw, type Sql } from 'sql-template-tag';
-import { checkSameModel } from '../backends/kept-probes.ts';
+import { checkSameModel } from '../backends/fingerprint.ts';
 import { ConfigError, InputError } from '../errors.ts';
 import { TEXT_LIMIT } from '../inference/text-limit.ts';
 import { refuseAllHidden } from '../postgres/check/rights.ts';

@@ -12,10 +12,10 @@ export interface BackendContext {
 }
 
 /** What a request needs of the batch that it is made for. */
-export type Asker = Pick<BatchContext, 'signal' | 'runState'>;
+export type RequestContext = Pick<BatchContext, 'signal' | 'runState'>;
 
-/** What a backend needs of it. Within one such object, a text gets one pass of the encoder. */
-export type BatchScope = Asker & Pick<BatchContext, 'pins'>;
+/** What a backend needs of a batch. Within one such object, a text gets one pass of the encoder. */
+export type BatchScope = RequestContext & Pick<BatchContext, 'pins'>;
 
 export type Tokens = Pick<Usage, 'inputTokens' | 'outputTokens'>;
 
@@ -45,7 +45,7 @@ export function unavailable<Value>(texts: string[], error: unknown): Outcomes<Va
   return new Map(texts.map((text) => [text, { kind: 'unavailable', error }]));
 }
 
-/** The outcomes of some texts when each is sent in another form, which several may share. */
+/** Sends each text in another form, such as cut short, and gives the outcomes under the original texts. */
 export async function underOwnTexts<Value>(
   texts: string[],
   formOf: (text: string) => string,

@@ -2,8 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { messageOf, ServiceError } from '../errors.ts';
 import { type Classifier, type InProcessModels, inProcessModels, type Prediction } from '../inference/models.ts';
 import { type Backend, type BackendContext, type BatchScope, type Outcomes, unavailable } from './backend.ts';
-import { heldToLabels, type LabelNaming } from './held-labels.ts';
-import { labelMapSuffix } from './label-names.ts';
+import { heldToLabels, type LabelNaming, labelMapSuffix } from './label-names.ts';
 import { IN_PROCESS } from './order.ts';
 import { PROBES } from './probes.ts';
 

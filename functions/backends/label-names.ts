@@ -1,6 +1,9 @@
+// Models spell labels in their own ways: POSITIVE, LABEL_2, "positive ". Whichever backend runs a model, its labels are
+// brought to the step's spelling here, so that one column never holds two spellings of a label.
 import { z } from 'zod';
 import { ConfigError } from '../errors.ts';
-import { shortHash } from './short-hash.ts';
+import type { Classifier } from '../inference/classifier.ts';
+import { shortJsonHash } from './short-hash.ts';
 
 export const labelMapSchema = z.record(z.string(), z.string()).optional();
 export type LabelMap = z.infer<typeof labelMapSchema>;
@@ -23,7 +26,7 @@ export function labelSpeller(labels: string[] | undefined, labelMap: LabelMap = 
 
 /** What a map adds to the id of the model whose labels go through it. */
 export function labelMapSuffix(labelMap: LabelMap): string {
-  return labelMap ? `#${shortHash(Object.entries(labelMap).sort())}` : '';
+  return labelMap ? `#${shortJsonHash(Object.entries(labelMap).sort())}` : '';
 }
 
 export function unknownLabel(given: string, labels: string[] = []): string {
@@ -38,4 +41,36 @@ export function checkLabelMap(labelMap: LabelMap, owner: string, step: string, l
   throw new ConfigError(
     `The "labelMap" of ${owner} leads to "${stray}", but the labels of step ${step} are ${labels?.join(', ')}.`,
   );
+}
+
+/** What a step says of its labels. */
+export interface LabelNaming {
+  step: string;
+  labels: string[] | undefined;
+  labelMap: LabelMap;
+}
+
+/**
+ * A classifier that gives the step's labels, if the step has a `labelMap` or the model's labels are another's
+ * conventions (POSITIVE, LABEL_0). Any other model was trained on the user's own labels, and keeps them.
+ */
+export function heldToLabels(classifier: Classifier, { step, labels, labelMap }: LabelNaming): Classifier {
+  if (!labelMap && !classifier.foreignLabels) return classifier;
+  const spell = labelSpeller(labels, labelMap);
+  const strays = classifier.labels.filter((label) => spell(label) === undefined);
+  if (strays.length > 0) {
+    const example = strays.map((label) => `${/^\w+$/.test(label) ? label : JSON.stringify(label)}: …`).join(', ');
+    throw new ConfigError(
+      `The model gives labels that step ${step} does not have. Lead each to one of ${labels?.join(', ')} with labelMap: { ${example} }`,
+    );
+  }
+  return {
+    labels: [...new Set(classifier.labels.flatMap((label) => spell(label) ?? []))],
+    async classify(text, scope) {
+      const { label: given, score } = await classifier.classify(text, scope);
+      const label = spell(given);
+      if (label === undefined) throw new Error(unknownLabel(given, labels));
+      return { label, score };
+    },
+  };
 }

@@ -1,6 +1,6 @@
 /**
- * Ordinary texts that any working model accepts. A backend that fails on a row and then answers a probe has shown
- * that the row is at fault. `probe-vectors.json` holds their embeddings, which scripts/probe-vectors.ts writes.
+ * A probe is one of these ordinary texts, which any working model accepts, sent to learn whether a backend works.
+ * `probe-vectors.json` holds the default encoder's vectors of them, which scripts/probe-vectors.ts writes.
  */
 export const PROBES = [
   'Shares rose on Monday after the central bank cut interest rates and two large retailers reported record profits.',

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { type Backend, type BackendContext, underOwnTexts } from '../backends/backend.ts';
 import { callsOf } from '../backends/endpoints/identity.ts';
 import type { EndpointOptions } from '../backends/endpoints/options.ts';
 import { planEndpoint } from '../backends/endpoints/plan.ts';
@@ -20,7 +21,9 @@ export const embeddingStep = defineStep({
   plan(options, context) {
     const { id, endpoint } = context.encoder();
     const step = { name: 'embedding', variable: 'EMBEDDING_SERVICE_URL', output: 'vector', ...options } as const;
-    const backends = endpoint ? behind(endpoint, options.backends, context.env) : orderBackends(step, context.env);
+    const backends = endpoint
+      ? remoteEncoderFirst(endpoint, options.backends, context.env)
+      : orderBackends(step, context.env);
     const text = textColumns(options.text, context.text);
     return {
       options: { ...options, backends },
@@ -28,14 +31,13 @@ export const embeddingStep = defineStep({
       writes: [options.into],
       vector: options.into,
       textLimit: TEXT_LIMIT,
-      // An endpoint has to prove that it runs the encoder, so there is one model whichever backend answers.
+      // An endpoint must match the encoder's fingerprint, so there is one model whichever backend answers.
       models: { usesEncoder: !endpoint, ids: [id + textSuffix(text)] },
       calls: endpointsAmong(backends).flatMap(callsOf),
     };
   },
 
   async open({ into, backends = [], text }, context) {
-    const { openVectorBackends } = await import('../backends/vector-backends.ts');
     return fillColumn({
       step: 'embedding',
       column: into,
@@ -48,9 +50,47 @@ export const embeddingStep = defineStep({
 });
 
 /** A remote encoder comes first whatever the environment says, and the step's backends are its fallbacks. */
-function behind(encoder: EndpointOptions, stated: BackendOptions[] = [], env: NodeJS.ProcessEnv): BackendOptions[] {
+function remoteEncoderFirst(
+  encoder: EndpointOptions,
+  stated: BackendOptions[] = [],
+  env: NodeJS.ProcessEnv,
+): BackendOptions[] {
   if (stated.includes(IN_PROCESS)) {
     throw new ConfigError(`The encoder is remote, so step embedding cannot run ${IN_PROCESS}: remove that backend.`);
   }
   return [encoder, ...endpointsAmong(stated).map((each) => planEndpoint(each, 'step embedding', 'vector', env))];
+}
+
+/** An embedding step's backends, which embed each text as a document. With a remote encoder, the first is its own. */
+async function openVectorBackends(
+  backends: BackendOptions[],
+  context: BackendContext,
+): Promise<Backend<Float32Array>[]> {
+  const { encoder } = context;
+  if (!encoder) throw new Error('The manifest has an embedding step but no encoder.');
+  const { inProcessEmbedder, modelsOf } = await import('../backends/in-process.ts');
+
+  const open = async (backend: BackendOptions, index: number): Promise<Backend<Float32Array>> => {
+    if (backend === IN_PROCESS) return inProcessEmbedder(encoder.id, context);
+    const { vectorEndpoint, fingerprintOfEncoder, fingerprintOfFirstUse, fingerprintForFallback } = await import(
+      '../backends/endpoints/vectors.ts'
+    );
+    const ofRemote = index === 0 ? fingerprintOfFirstUse : fingerprintForFallback;
+    const fingerprint = encoder.remote ? ofRemote(encoder.id) : fingerprintOfEncoder(encoder.id, modelsOf(context));
+    return vectorEndpoint(backend, { encoder, fingerprint, job: context, isLast: index === backends.length - 1 });
+  };
+  return Promise.all(
+    backends.map(async (backend, index) => prefixed(await open(backend, index), encoder.documentPrefix)),
+  );
+}
+
+function prefixed<Value>(backend: Backend<Value>, prefix: string | undefined): Backend<Value> {
+  if (!prefix) return backend;
+  const answer: Backend<Value>['answer'] = (texts, batch) =>
+    underOwnTexts(
+      texts,
+      (text) => prefix + text,
+      (forms) => backend.answer(forms, batch),
+    );
+  return { ...backend, answer };
 }

@@ -1,10 +1,9 @@
+import { type Attempts, answersIn, explainMisses, missesIn, reportAttempts, tryInOrder } from '../backends/attempts.ts';
 import type { Backend } from '../backends/backend.ts';
-import { answersIn, askInOrder, missesIn, type Trail } from '../backends/chain.ts';
 import { suffixFor } from '../backends/short-hash.ts';
 import { ConfigError } from '../errors.ts';
 import type { BatchContext, Item, Row } from '../job/batch.ts';
 import { modelText, type textColumns } from './model-text.ts';
-import { explain, reportTrail } from './report-trail.ts';
 import { needs, type RunStep } from './step.ts';
 
 export interface Filling<Value> {
@@ -24,27 +23,27 @@ export const textSuffix = ({ own }: ReturnType<typeof textColumns>) => suffixFor
 /** A step that fills a column from the first backend that is sure. Every item goes on, with a value or without. */
 export function fillColumn<Value>({ step, column, text, backends, isUnsure, cells }: Filling<Value>): RunStep {
   const suffix = textSuffix(text);
-  // A batch comes in slices, and a text is asked for once in all of them.
-  const trailsByBatch = new WeakMap<BatchContext, Map<string, Trail<Value>>>();
+  // A batch comes in slices, and a text that repeats is computed only once in all of them.
+  const attemptsByBatch = new WeakMap<BatchContext, Map<string, Attempts<Value>>>();
   const leaveEmpty = (item: Item): Item => ({ ...item, row: { ...item.row, ...cells(undefined) } });
 
-  function settle(item: Item, trail: Trail<Value>, batch: BatchContext): Item {
-    const answer = answersIn(trail).at(-1);
+  function settle(item: Item, attempts: Attempts<Value>, batch: BatchContext): Item {
+    const answer = answersIn(attempts).at(-1);
     if (answer) {
-      reportTrail(trail, { step, column }, batch);
+      reportAttempts(attempts, { step, column }, batch);
       const credits = { ...item.credits, [column]: { backend: answer.backend, model: answer.model + suffix } };
       return { ...item, row: { ...item.row, ...cells(answer.value) }, credits };
     }
-    const reason = `No ${column} from ${explain(trail)}`;
-    if (trail.some(({ kind }) => kind === 'rejected')) batch.markIncomplete(item, 'failed', reason);
-    else if (missesIn(trail).every(({ error }) => error instanceof ConfigError)) throw new ConfigError(reason);
+    const reason = `No ${column} from ${explainMisses(attempts)}`;
+    if (attempts.some(({ kind }) => kind === 'rejected')) batch.markIncomplete(item, 'failed', reason);
+    else if (missesIn(attempts).every(({ error }) => error instanceof ConfigError)) throw new ConfigError(reason);
     else batch.markIncomplete(item, 'deferred', reason);
     return leaveEmpty(item);
   }
 
-  async function ask(texts: string[], batch: BatchContext): Promise<Map<string, Trail<Value>>> {
+  async function compute(texts: string[], batch: BatchContext): Promise<Map<string, Attempts<Value>>> {
     try {
-      return await askInOrder(backends, texts, batch, isUnsure);
+      return await tryInOrder(backends, texts, batch, isUnsure);
     } finally {
       // Tokens are paid for even if the batch runs out of time.
       for (const { name, takeTokens } of backends) batch.noteUsage({ step, column, backend: name, ...takeTokens?.() });
@@ -52,20 +51,20 @@ export function fillColumn<Value>({ step, column, text, backends, isUnsure, cell
   }
 
   return async (items, batch) => {
-    const trails = trailsByBatch.get(batch) ?? new Map<string, Trail<Value>>();
-    trailsByBatch.set(batch, trails);
+    const attemptsByText = attemptsByBatch.get(batch) ?? new Map<string, Attempts<Value>>();
+    attemptsByBatch.set(batch, attemptsByText);
 
     const lacking = items.filter((item) => needs(item, column));
     const inputs = new Map(lacking.map((item) => [item, modelText(item.row, text.columns)]));
-    const unasked = [...inputs.values()].flatMap((input) =>
-      'text' in input && !trails.has(input.text) ? input.text : [],
+    const untried = [...inputs.values()].flatMap((input) =>
+      'text' in input && !attemptsByText.has(input.text) ? input.text : [],
     );
-    for (const [each, trail] of await ask(unasked, batch)) trails.set(each, trail);
+    for (const [each, attempts] of await compute(untried, batch)) attemptsByText.set(each, attempts);
 
     return items.map((item) => {
       const input = inputs.get(item);
       if (!input) return item;
-      if ('text' in input) return settle(item, trails.get(input.text) ?? [], batch);
+      if ('text' in input) return settle(item, attemptsByText.get(input.text) ?? [], batch);
       batch.markIncomplete(item, 'skipped', input.skip);
       return leaveEmpty(item);
     });

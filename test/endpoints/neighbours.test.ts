@@ -1,6 +1,5 @@
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
-import { circuitBreaker } from '../../functions/backends/endpoints/breaker.ts';
-import { neighboursOf } from '../../functions/backends/endpoints/neighbours.ts';
+import { circuitBreaker, neighboursOf } from '../../functions/backends/endpoints/breaker.ts';
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
@@ -25,11 +24,11 @@ async function runSteps(...endpoints) {
     ),
   );
   const started = Date.now();
-  async function reviewAll() {
-    for (const breaker of breakers) await breaker.review({ signal: new AbortController().signal });
+  async function probeAll() {
+    for (const breaker of breakers) await breaker.probeIfDue({ signal: new AbortController().signal });
     return (Date.now() - started) / 1000;
   }
-  const [seconds] = await Promise.all([reviewAll(), vi.advanceTimersByTimeAsync(60_000)]);
+  const [seconds] = await Promise.all([probeAll(), vi.advanceTimersByTimeAsync(60_000)]);
   return { seconds, down: breakers.map((breaker) => breaker.fault() !== undefined) };
 }
 

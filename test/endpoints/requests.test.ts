@@ -2,7 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { dialects } from '../../functions/backends/endpoints/dialects/registry.ts';
-import { pack } from '../../functions/backends/endpoints/pack.ts';
+import { pack } from '../../functions/backends/endpoints/endpoint.ts';
 import { timeoutsOf } from '../../functions/backends/endpoints/timeouts.ts';
 import { TEXT_LIMIT } from '../../functions/inference/text-limit.ts';
 import { predicts, reply, startServer } from '../support/model-server.ts';

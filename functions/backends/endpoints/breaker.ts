@@ -1,71 +1,140 @@
-import type { Asker } from '../backend.ts';
-import { retryAfterOf } from './failure.ts';
-import { type Check, checkNeighboursIfSlow } from './neighbours.ts';
+// A circuit breaker keeps rows away from an endpoint that does not work, so that they go straight to the next backend
+// and do not each wait for a timeout.
+//
+//   half-open   Not known to work: it is new, or its cooldown is over. It gets a probe before any row.
+//   closed      It passed the probe and gets rows. It is probed again after a request fails, and once a minute.
+//   open        It failed the probe, or failed in a way that no text can cause. It gets nothing during its cooldown.
+import type { RequestContext } from '../backend.ts';
+import type { ValueKind } from './dialects/dialect.ts';
+import { routeOf } from './dialects/registry.ts';
+import type { EndpointOptions } from './options.ts';
+import { retryAfterOf } from './reply.ts';
 
-/** A dead endpoint rests 20 times as long as it took to find it dead, so it costs a twentieth of the time at most. */
-const REST_FACTOR = 20;
-const MIN_REST_MS = 5_000;
-const MAX_REST_MS = 600_000;
+/** The cooldown is 20 times as long as it took to find the endpoint dead, so probing costs a twentieth of the time at most. */
+const COOLDOWN_FACTOR = 20;
+const MIN_COOLDOWN_MS = 5_000;
+const MAX_COOLDOWN_MS = 600_000;
 
 /** An executor outlives a run, and meanwhile an endpoint may die or be given another model. */
-const PROOF_LASTS_MS = 60_000;
+const PROBE_EVERY_MS = 60_000;
+
+type BreakerState =
+  { name: 'half-open' } | { name: 'closed'; probeDueAt: number } | { name: 'open'; probeDueAt: number; error: unknown };
 
 export type Breaker = ReturnType<typeof circuitBreaker>;
 
-/**
- * Keeps rows from an endpoint until it has passed `probe`, and again for a while after it has failed. It joins
- * `neighbours`, which are probed too when its own probe is slow.
- */
-export function circuitBreaker(probe: (asker: Asker) => Promise<void>, neighbours: Set<Check>) {
-  let fault: { error: unknown } | undefined;
-  let probeDueAt = 0;
+/** A breaker for the endpoint that `probe` tests. It joins `neighbours`, which are probed too when its own probe is slow. */
+export function circuitBreaker(probe: (context: RequestContext) => Promise<void>, neighbours: Set<NeighbourProbe>) {
+  let state: BreakerState = { name: 'half-open' };
   let probing: Promise<void> | undefined;
 
-  /** Takes the endpoint out of use for an error that showed after waiting on it since `since`. */
-  function trip(error: unknown, since: number): void {
-    if (fault) return;
-    const rest = Math.max(MIN_REST_MS, REST_FACTOR * (Date.now() - since), retryAfterOf(error));
-    fault = { error };
-    probeDueAt = Date.now() + Math.min(rest, MAX_REST_MS);
+  const isProbeDue = () => state.name === 'half-open' || Date.now() >= state.probeDueAt;
+
+  function endCooldown(): void {
+    if (state.name === 'open') state = { name: 'half-open' };
   }
 
-  async function passesProbe(asker: Asker, since: number): Promise<boolean> {
+  /** Opens the breaker for an error that showed after waiting on the endpoint since `since`. */
+  function trip(error: unknown, since: number): void {
+    if (state.name === 'open') return;
+    const cooldown = Math.max(MIN_COOLDOWN_MS, COOLDOWN_FACTOR * (Date.now() - since), retryAfterOf(error));
+    state = { name: 'open', error, probeDueAt: Date.now() + Math.min(cooldown, MAX_COOLDOWN_MS) };
+  }
+
+  async function passesProbe(context: RequestContext, since: number): Promise<boolean> {
     try {
-      await probe(asker);
-      if (!fault) probeDueAt = Date.now() + PROOF_LASTS_MS;
+      await probe(context);
+      // Another request may have opened the breaker meanwhile.
+      if (state.name !== 'open') state = { name: 'closed', probeDueAt: Date.now() + PROBE_EVERY_MS };
     } catch (error) {
-      asker.signal.throwIfAborted();
+      context.signal.throwIfAborted();
       trip(error, since);
     }
-    return !fault;
+    return state.name === 'closed';
   }
 
-  async function checkUnlessResting(asker: Asker): Promise<void> {
-    if (probing || (fault && Date.now() < probeDueAt)) return;
-    fault = undefined;
-    await passesProbe(asker, Date.now());
+  async function probeAsNeighbour(context: RequestContext): Promise<void> {
+    if (probing || (state.name === 'open' && !isProbeDue())) return;
+    endCooldown();
+    await passesProbe(context, Date.now());
   }
-  neighbours.add(checkUnlessResting);
+  neighbours.add(probeAsNeighbour);
 
   /** Finds out whether the endpoint works. Requests that fail together share one probe. */
-  function verify(asker: Asker, since: number): Promise<void> {
-    const others = [...neighbours].filter((check) => check !== checkUnlessResting);
-    probing ??= checkNeighboursIfSlow(passesProbe(asker, since), others, asker).finally(() => {
+  function probeNow(context: RequestContext, since: number): Promise<void> {
+    const others = [...neighbours].filter((each) => each !== probeAsNeighbour);
+    probing ??= probeNeighboursIfSlow(passesProbe(context, since), others, context).finally(() => {
       probing = undefined;
     });
     return probing;
   }
 
   return {
-    /** Why the endpoint is out of use, if it is. */
-    fault: () => fault,
+    /** The error that opened the breaker, while it is open. */
+    fault: () => (state.name === 'open' ? { error: state.error } : undefined),
     trip,
-    verify,
-    /** Probes the endpoint if it is new, has rested enough, or was last probed long ago. */
-    async review(asker: Asker): Promise<void> {
-      if (Date.now() < probeDueAt) return;
-      fault = undefined;
-      await verify(asker, Date.now());
+    probeNow,
+    /** Probes the endpoint if it is new, its cooldown is over, or its last probe was long ago. */
+    async probeIfDue(context: RequestContext): Promise<void> {
+      if (!isProbeDue()) return;
+      endCooldown();
+      await probeNow(context, Date.now());
     },
   };
+}
+
+/** Where an endpoint stands among a job's backends. */
+export interface PlaceInJob {
+  /** An object that the steps of one job share. */
+  job: object;
+  isLast: boolean;
+}
+
+/** A probe that has taken this long is likely to fail. */
+const SUSPICION_MS = 1000;
+
+/** Makes another endpoint's breaker probe that endpoint. */
+type NeighbourProbe = (context: RequestContext) => Promise<void>;
+
+const groupsByJob = new WeakMap<object, Map<string, Set<NeighbourProbe>>>();
+
+/**
+ * An endpoint's neighbours: the job's endpoints on the same host whose probes have the same timeout. An endpoint with its
+ * own `timeoutSeconds`, or on AWS, has none: it may be slow by nature, and no other step should wait for it.
+ */
+export function neighboursOf(
+  endpoint: EndpointOptions,
+  { job, isLast, output }: PlaceInJob & { output: ValueKind },
+): Set<NeighbourProbe> {
+  if (endpoint.url === undefined || endpoint.timeoutSeconds !== undefined) return new Set();
+  const group = `${new URL(endpoint.url).hostname} ${routeOf(endpoint, output).route.replySeconds ?? isLast}`;
+  const groups = groupsByJob.get(job) ?? new Map<string, Set<NeighbourProbe>>();
+  const neighbours = groups.get(group) ?? new Set();
+  groupsByJob.set(job, groups.set(group, neighbours));
+  return neighbours;
+}
+
+/**
+ * Waits for a probe, and if that is slow probes the neighbours meanwhile, so that the steps on a dead host wait for it
+ * together. No verdict is shared, as one model may hang behind a gateway whose others work.
+ */
+async function probeNeighboursIfSlow(
+  passes: Promise<boolean>,
+  others: NeighbourProbe[],
+  { signal, runState }: RequestContext,
+): Promise<void> {
+  const needless = new AbortController();
+  let probes: Promise<unknown> | undefined;
+  const timer = setTimeout(() => {
+    probes = Promise.allSettled(
+      others.map((probe) => probe({ runState, signal: AbortSignal.any([signal, needless.signal]) })),
+    );
+  }, SUSPICION_MS);
+  try {
+    if (await passes) needless.abort();
+  } finally {
+    clearTimeout(timer);
+    // Left running, a probe could time out only because a model kept the process busy, or Lambda froze it.
+    await probes;
+  }
 }

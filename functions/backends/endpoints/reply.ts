@@ -1,9 +1,61 @@
+// Turns a server's reply into JSON, or into an `EndpointError` whose kind decides what happens next. Servers agree on
+// little beyond the status code, so all that we know of their ways of failing is gathered here.
 import { z } from 'zod';
 import { parseJson } from '../../json.ts';
 import type { Tokens } from '../backend.ts';
 import type { Dialect, Wire } from './dialects/dialect.ts';
-import { EndpointError, type FailureKind } from './failure.ts';
-import type { Reply } from './transports/transport.ts';
+
+/** What the model server said, whatever carried it. */
+export interface Reply {
+  status: number;
+  body: string;
+  retryAfter?: string;
+}
+
+/**
+ * How a request went wrong, which decides what happens next.
+ * - `busy`: the endpoint takes no requests for now. Retried; after that the endpoint is at fault.
+ * - `unreached`: there was no connection. Retried, though not for as long.
+ * - `crashed`: it broke down on this request. Retried; after that a text may be at fault.
+ * - `rejected`: it refused the request, or its reply is no good. A text may be at fault, or their number.
+ * - `overlong`: it refused the request, and said that it was too long.
+ * - `timeout`: no reply came in time. A text may be at fault.
+ * - `broken`: something that no text can cause and no retry can mend.
+ */
+export type FailureKind = 'busy' | 'unreached' | 'crashed' | 'rejected' | 'overlong' | 'timeout' | 'broken';
+
+export class EndpointError extends Error {
+  override readonly name = 'EndpointError';
+  readonly kind: FailureKind;
+  /** How long the endpoint asked to be left alone. */
+  readonly retryAfterMs: number;
+  /** The server's status, if it refused the request. */
+  readonly status: number | undefined;
+
+  constructor(kind: FailureKind, message: string, details: { retryAfterMs?: number; status?: number } = {}) {
+    super(message);
+    this.kind = kind;
+    this.retryAfterMs = details.retryAfterMs ?? 0;
+    this.status = details.status;
+  }
+}
+
+export function failureKindOf(error: unknown): FailureKind {
+  return error instanceof EndpointError ? error.kind : 'broken';
+}
+
+export function retryAfterOf(error: unknown): number {
+  return error instanceof EndpointError ? error.retryAfterMs : 0;
+}
+
+/** Whether this is an HTTP error that the request's texts may have caused, as opposed to no reply or a bad one. */
+export function isHttpRejection(error: unknown): boolean {
+  return (
+    error instanceof EndpointError &&
+    error.status !== undefined &&
+    ['rejected', 'crashed', 'overlong'].includes(error.kind)
+  );
+}
 
 const KINDS: Record<number, FailureKind> = {
   400: 'rejected',
@@ -19,13 +71,13 @@ const KINDS: Record<number, FailureKind> = {
 /** How servers say that a text is too long. llama.cpp says it with a 500. */
 const TOO_LONG = /too (long|large)|too many (input )?tokens|context (length|size|window)|max(imum)?[ _]?length/i;
 
-/** Money does not come back within seconds. */
-const QUOTA_REST_MS = 60_000;
+/** A quota that is used up is not refilled within seconds. */
+const QUOTA_COOLDOWN_MS = 60_000;
 
 const recordSchema = z.record(z.string(), z.unknown());
 
 /** The fields of a JSON object, or none for any other value. */
-export function fieldsOf(value: unknown): Record<string, unknown> {
+export function jsonFields(value: unknown): Record<string, unknown> {
   return (Array.isArray(value) ? undefined : recordSchema.safeParse(value).data) ?? {};
 }
 
@@ -37,7 +89,7 @@ export function tokensOf(input: unknown, output?: unknown): Tokens {
 
 /** The JSON of a successful reply. Any other reply is an `EndpointError`. */
 export function jsonIn(reply: Reply, dialect: Dialect): unknown {
-  if (reply.status < 200 || reply.status > 299) throw statusError(reply, dialect);
+  if (reply.status < 200 || reply.status > 299) throw httpError(reply, dialect);
   const json = parseJson(reply.body);
   // Python writes NaN into JSON, so one text can spoil the whole reply.
   if (json === undefined) throw new EndpointError('rejected', `the reply is not JSON: ${reply.body}`);
@@ -56,17 +108,17 @@ export function predictionsIn(json: unknown, wire: Wire, count: number): unknown
   return predictions;
 }
 
-function statusError({ status, body, retryAfter }: Reply, dialect: Dialect): EndpointError {
+function httpError({ status, body, retryAfter }: Reply, dialect: Dialect): EndpointError {
   // The body of such a reply is the likeliest place for a piece of the token, so it is never quoted.
   if (status === 401 || status === 403) {
     return new EndpointError('broken', `HTTP ${status}: it did not accept the credentials; check its token`);
   }
   const json = parseJson(body);
-  const { message, error, detail } = fieldsOf(json);
-  const said = [message, error, fieldsOf(error).message, detail].find((field) => typeof field === 'string') ?? body;
+  const { message, error, detail } = jsonFields(json);
+  const said = [message, error, jsonFields(error).message, detail].find((field) => typeof field === 'string') ?? body;
   if (dialect.isOutOfQuota?.(json)) {
     return new EndpointError('broken', `HTTP ${status}: its quota is used up: ${said}`, {
-      retryAfterMs: QUOTA_REST_MS,
+      retryAfterMs: QUOTA_COOLDOWN_MS,
     });
   }
   const usual = KINDS[status] ?? (status >= 500 ? 'crashed' : 'broken');

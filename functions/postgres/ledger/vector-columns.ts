@@ -1,7 +1,7 @@
 // Vectors of two encoders cannot be compared, and nothing in a vector shows which encoder made it. So the ledger records
 // each vector column's encoder. An endpoint can change its model under the same name, so its probe vectors are kept too.
 import sql from 'sql-template-tag';
-import { checkSameModel, KEPT_PROBES } from '../../backends/kept-probes.ts';
+import { checkSameModel, FINGERPRINT_KEY } from '../../backends/fingerprint.ts';
 import { ConfigError } from '../../errors.ts';
 import type { RunState } from '../../job/batch.ts';
 import type { EncoderEntry } from '../../job/manifest.ts';
@@ -72,13 +72,13 @@ export async function adoptVectorColumns(table: Table, encoder: EncoderEntry, re
 export async function putProbes(table: Table, runState: RunState): Promise<void> {
   for (const vectors of vectorColumns(table)) {
     const probes = (await encoderOf(table, vectors))?.probes;
-    if (probes) return runState.put(KEPT_PROBES, probes);
+    if (probes) return runState.put(FINGERPRINT_KEY, probes);
   }
 }
 
 /** Keeps a run's probe vectors with its columns, or refuses them if another run has kept a different model's. */
 export async function keepProbes(table: Table, runState: RunState, encoderId: string): Promise<void> {
-  const given = await runState.get(KEPT_PROBES);
+  const given = await runState.get(FINGERPRINT_KEY);
   if (!given) return;
   const kept = await table.db.query<{ probes: string }>(sql`
     UPDATE pressrun.vector_columns SET probes = coalesce(probes, ${given})

@@ -1,5 +1,5 @@
 import { cut } from '../../model-input.ts';
-import { fieldsOf } from '../reply.ts';
+import { jsonFields } from '../reply.ts';
 import type { Dialect } from './dialect.ts';
 
 /** Version 3 refuses a longer text, even when it is told to truncate. */
@@ -22,8 +22,8 @@ export const cohere: Dialect = {
           output_dimension: question.width,
         }),
         predictions(reply) {
-          const { embeddings } = fieldsOf(reply);
-          return fieldsOf(embeddings).float ?? embeddings;
+          const { embeddings } = jsonFields(reply);
+          return jsonFields(embeddings).float ?? embeddings;
         },
       };
     },

@@ -1,7 +1,6 @@
-import { EndpointError } from '../failure.ts';
-import { answerSchema, labelIn, PROMPTED, quoteArticle } from '../prompt.ts';
-import { fieldsOf, tokensOf } from '../reply.ts';
+import { EndpointError, jsonFields, tokensOf } from '../reply.ts';
 import type { Dialect } from './dialect.ts';
+import { answerSchema, labelIn, PROMPTED, quoteArticle } from './prompt.ts';
 
 const TOOL = 'label';
 /** Room for a model that reasons first. Without a cap, Bedrock holds the model's largest answer against the quota. */
@@ -9,14 +8,14 @@ const MAX_TOKENS = 2048;
 const FINISHED: unknown[] = ['tool_use', 'end_turn', 'stop_sequence'];
 
 function chosenLabel(reply: unknown): unknown {
-  const { stopReason, output } = fieldsOf(reply);
-  const { content } = fieldsOf(fieldsOf(output).message);
+  const { stopReason, output } = jsonFields(reply);
+  const { content } = jsonFields(jsonFields(output).message);
   if (!FINISHED.includes(stopReason) || !Array.isArray(content)) {
     throw new EndpointError('rejected', `the model gave no answer (stopReason: ${stopReason})`);
   }
-  const blocks = content.map(fieldsOf);
+  const blocks = content.map(jsonFields);
   const call = blocks.find(({ toolUse }) => toolUse);
-  return labelIn(call ? JSON.stringify(fieldsOf(call.toolUse).input ?? {}) : blocks.map(({ text }) => text).join(''));
+  return labelIn(call ? JSON.stringify(jsonFields(call.toolUse).input ?? {}) : blocks.map(({ text }) => text).join(''));
 }
 
 /** Bedrock's Converse API. The model must call a tool that takes a label; one that cannot be made to is only asked. */
@@ -31,20 +30,21 @@ export const converse: Dialect = {
         description: "Records the article's label.",
         inputSchema: { json: answerSchema(labels) },
       };
-      const wishes = new Set(['temperature', 'tool']);
+      const optional = new Set(['temperature', 'tool']);
       return {
         request: ([text = '']) => ({
           system: [{ text: prompt }],
           messages: [{ role: 'user', content: [{ text: quoteArticle(text) }] }],
-          inferenceConfig: { maxTokens: MAX_TOKENS, ...(wishes.has('temperature') && { temperature: 0 }) },
-          ...(wishes.has('tool') && { toolConfig: { tools: [{ toolSpec }], toolChoice: { tool: { name: TOOL } } } }),
+          inferenceConfig: { maxTokens: MAX_TOKENS, ...(optional.has('temperature') && { temperature: 0 }) },
+          ...(optional.has('tool') && { toolConfig: { tools: [{ toolSpec }], toolChoice: { tool: { name: TOOL } } } }),
         }),
         predictions: (reply) => [chosenLabel(reply)],
         tokens(reply) {
-          const { inputTokens, outputTokens } = fieldsOf(fieldsOf(reply).usage);
+          const { inputTokens, outputTokens } = jsonFields(jsonFields(reply).usage);
           return tokensOf(inputTokens, outputTokens);
         },
-        adapt: (refusal) => [...wishes].some((wish) => refusal.toLowerCase().includes(wish) && wishes.delete(wish)),
+        adapt: (message) =>
+          [...optional].some((option) => message.toLowerCase().includes(option) && optional.delete(option)),
       };
     },
   },

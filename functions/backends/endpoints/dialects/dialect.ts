@@ -25,8 +25,8 @@ export interface Wire {
   /** The list with a prediction for each text, out of a reply's JSON. It may throw an `EndpointError`. */
   predictions(reply: unknown, count: number): unknown;
   tokens?(reply: unknown): Tokens;
-  /** Sees why a probe was refused. True if it will now ask in another way, so that the probe is worth repeating. */
-  adapt?(refusal: string): boolean;
+  /** Takes the message of a probe's HTTP error. True if requests now have another form, so the probe is worth repeating. */
+  adapt?(message: string): boolean;
 }
 
 /** How a dialect gets one kind of value. */
@@ -52,8 +52,8 @@ export interface Dialect extends Partial<Record<ValueKind, DialectRoute>> {
   model?(endpoint: Row): string;
   /** For a dialect of Bedrock, which nothing else speaks: the model ids that it is the default for. */
   bedrockModels?: RegExp;
-  /** Whether the JSON of a refusal says that the account is out of money, which no retry mends. */
-  isOutOfQuota?(refusal: unknown): boolean;
+  /** Whether the JSON of an HTTP error says that the account is out of money, which no retry mends. */
+  isOutOfQuota?(body: unknown): boolean;
 }
 
 /** A route's `path` that leaves a URL with a path of its own as it is. */

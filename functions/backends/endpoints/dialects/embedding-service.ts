@@ -1,4 +1,4 @@
-import { fieldsOf } from '../reply.ts';
+import { jsonFields } from '../reply.ts';
 import { type Dialect, usualPath } from './dialect.ts';
 
 /** A service that embeds a list of `texts`, such as `pressrun serve`. */
@@ -7,7 +7,7 @@ export const embeddingService: Dialect = {
     path: usualPath('/embed/batch'),
     open: () => ({
       request: (texts) => ({ texts, normalize: true }),
-      predictions: (reply) => fieldsOf(reply).embeddings ?? reply,
+      predictions: (reply) => jsonFields(reply).embeddings ?? reply,
     }),
   },
 };

@@ -1,5 +1,4 @@
-import { EndpointError } from '../failure.ts';
-import { fieldsOf } from '../reply.ts';
+import { EndpointError, jsonFields } from '../reply.ts';
 import { type Dialect, usualPath } from './dialect.ts';
 
 const path = usualPath('/invocations');
@@ -8,7 +7,7 @@ const path = usualPath('/invocations');
 const request = (inputs: string[]) => ({ inputs, parameters: { truncation: true } });
 
 function vectorsIn(reply: unknown, count: number): unknown {
-  const { embeddings, vectors } = fieldsOf(reply);
+  const { embeddings, vectors } = jsonFields(reply);
   const found = embeddings ?? vectors ?? reply;
   if (!Array.isArray(found) || typeof found[0] !== 'number') return found;
   // A much-copied inference script gives the first text's vector alone. Requests then shrink to one text.

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { fieldsOf } from '../reply.ts';
+import { jsonFields } from '../reply.ts';
 import { type Dialect, type DialectRoute, usualPath } from './dialect.ts';
 
 const options = z.object({
@@ -13,7 +13,7 @@ const route: DialectRoute = {
     return {
       request: (texts) =>
         column ? { dataframe_split: { columns: [column], data: texts.map((text) => [text]) } } : { instances: texts },
-      predictions: (reply) => fieldsOf(reply).predictions ?? reply,
+      predictions: (reply) => jsonFields(reply).predictions ?? reply,
     };
   },
 };

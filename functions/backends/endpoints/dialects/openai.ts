@@ -1,10 +1,9 @@
 import { z } from 'zod';
 import type { Tokens } from '../../backend.ts';
-import { decodeVector } from '../../kept-probes.ts';
-import { EndpointError } from '../failure.ts';
-import { answerSchema, labelIn, PROMPTED, quoteArticle } from '../prompt.ts';
-import { fieldsOf, tokensOf } from '../reply.ts';
+import { decodeVector } from '../../fingerprint.ts';
+import { EndpointError, jsonFields, tokensOf } from '../reply.ts';
 import type { Dialect, DialectRoute } from './dialect.ts';
+import { answerSchema, labelIn, PROMPTED, quoteArticle } from './prompt.ts';
 
 const options = z.object({
   model: z.string().min(1).describe('For openai: the name of the model'),
@@ -24,13 +23,13 @@ const under = (route: string) => (stated: string) =>
 const withoutNulls = (body: object) => Object.fromEntries(Object.entries(body).filter(([, value]) => value !== null));
 
 function tokens(reply: unknown): Tokens {
-  const usage = fieldsOf(fieldsOf(reply).usage);
+  const usage = jsonFields(jsonFields(reply).usage);
   return tokensOf(usage.prompt_tokens, usage.completion_tokens);
 }
 
 function chosenLabel(choice: unknown): unknown {
-  const { finish_reason: ending, message } = fieldsOf(choice);
-  const { content, refusal } = fieldsOf(message);
+  const { finish_reason: ending, message } = jsonFields(choice);
+  const { content, refusal } = jsonFields(message);
   if (refusal) throw new EndpointError('rejected', `the model refused: ${refusal}`);
   if (ending === 'length' || ending === 'content_filter' || typeof content !== 'string') {
     throw new EndpointError('rejected', `the model gave no answer (finish_reason: ${ending})`);
@@ -46,7 +45,7 @@ const chat: DialectRoute = {
     const { model, parameters } = options.parse(endpoint);
     // Reasoning models refuse a temperature, and some servers a schema. No cap on the answer's length is sent, as
     // servers differ in its name and reasoning counts against it.
-    const wishes = new Map<string, unknown>([
+    const optional = new Map<string, unknown>([
       ['temperature', 0],
       [
         'response_format',
@@ -59,23 +58,23 @@ const chat: DialectRoute = {
           { role: 'system', content: prompt },
           { role: 'user', content: quoteArticle(text) },
         ];
-        return withoutNulls({ ...Object.fromEntries(wishes), ...parameters, model, messages });
+        return withoutNulls({ ...Object.fromEntries(optional), ...parameters, model, messages });
       },
       predictions(reply) {
-        const { choices } = fieldsOf(reply);
+        const { choices } = jsonFields(reply);
         return Array.isArray(choices) ? choices.slice(0, 1).map(chosenLabel) : undefined;
       },
       tokens,
-      adapt: (refusal) => [...wishes.keys()].some((field) => refusal.includes(field) && wishes.delete(field)),
+      adapt: (message) => [...optional.keys()].some((field) => message.includes(field) && optional.delete(field)),
     };
   },
 };
 
 /** The API promises no order, so each vector is placed by its index. */
 function vectorsIn(reply: unknown): unknown {
-  const { data } = fieldsOf(reply);
+  const { data } = jsonFields(reply);
   if (!Array.isArray(data)) return undefined;
-  const byIndex = new Map(data.map(fieldsOf).map(({ index = 0, embedding }) => [index, embedding]));
+  const byIndex = new Map(data.map(jsonFields).map(({ index = 0, embedding }) => [index, embedding]));
   return data.map((_, index) => {
     if (!byIndex.has(index)) throw new EndpointError('rejected', `the reply has no vector with the index ${index}`);
     const embedding = byIndex.get(index);
@@ -103,8 +102,8 @@ export const openai: Dialect = {
   model: (endpoint) => options.parse(endpoint).model,
   label: chat,
   vector: embeddings,
-  isOutOfQuota(refusal) {
-    const { type, code } = fieldsOf(fieldsOf(refusal).error);
+  isOutOfQuota(body) {
+    const { type, code } = jsonFields(jsonFields(body).error);
     return /insufficient_quota|credit_balance_exhausted|(spend|usage)_limit_exceeded/.test(`${type} ${code}`);
   },
 };

@@ -1,4 +1,4 @@
-import { fieldsOf, tokensOf } from '../reply.ts';
+import { jsonFields, tokensOf } from '../reply.ts';
 import type { Dialect } from './dialect.ts';
 
 /** Amazon Titan's text embeddings on Bedrock. */
@@ -9,8 +9,8 @@ export const titan: Dialect = {
     replySeconds: 60,
     open: (_endpoint, question) => ({
       request: ([inputText]) => ({ inputText, dimensions: question.width }),
-      predictions: (reply) => [fieldsOf(reply).embedding],
-      tokens: (reply) => tokensOf(fieldsOf(reply).inputTextTokenCount),
+      predictions: (reply) => [jsonFields(reply).embedding],
+      tokens: (reply) => tokensOf(jsonFields(reply).inputTextTokenCount),
     }),
   },
 };

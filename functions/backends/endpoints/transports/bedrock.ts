@@ -7,9 +7,8 @@ import {
 } from '@aws-sdk/client-bedrock-runtime';
 import { NodeHttpHandler } from '@smithy/node-http-handler';
 import type { ValueKind } from '../dialects/dialect.ts';
-import { awsReply } from './aws-error.ts';
-import { connectionError } from './connection-error.ts';
-import type { Reply, Transport } from './transport.ts';
+import type { Reply } from '../reply.ts';
+import { awsReply, connectionError, type Transport } from './transport.ts';
 
 function replyIn(error: unknown): Reply {
   // A ValidationException, a ModelTimeoutException or a ModelErrorException may be down to the text.

@@ -4,18 +4,17 @@ import {
   SageMakerRuntimeClient,
   SageMakerRuntimeServiceException,
 } from '@aws-sdk/client-sagemaker-runtime';
-import { EndpointError } from '../failure.ts';
 import type { EndpointOptions } from '../options.ts';
-import { awsReply } from './aws-error.ts';
-import { connectionError } from './connection-error.ts';
-import type { Reply, Transport } from './transport.ts';
+import type { Reply } from '../reply.ts';
+import { EndpointError } from '../reply.ts';
+import { awsReply, connectionError, type Transport } from './transport.ts';
 
 /** The container's own reply where SageMaker passes one on, and otherwise SageMaker's failure. */
 function replyIn(error: unknown): Reply {
   if (error instanceof ModelError) {
     // The status is 0 when the container did not answer in time.
     const body = error.OriginalMessage ?? error.message;
-    if (error.OriginalStatusCode === 0) throw new EndpointError('silent', `ModelError: ${body}`);
+    if (error.OriginalStatusCode === 0) throw new EndpointError('timeout', `ModelError: ${body}`);
     return { status: error.OriginalStatusCode ?? 500, body };
   }
   // SageMaker's own 400 is about the endpoint, such as one that does not exist, and never about a text.

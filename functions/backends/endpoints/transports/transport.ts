@@ -1,12 +1,5 @@
-import type { ValueKind } from '../dialects/dialect.ts';
-import type { EndpointOptions } from '../options.ts';
-
-/** What the model server said, whatever carried it. */
-export interface Reply {
-  status: number;
-  body: string;
-  retryAfter?: string;
-}
+import { errorCode, messageOf } from '../../../errors.ts';
+import { EndpointError, type Reply } from '../reply.ts';
 
 /** Carries JSON to a model server and back. */
 export interface Transport {
@@ -16,9 +9,31 @@ export interface Transport {
   secrets: ReadonlySet<string>;
 }
 
-export async function openTransport(endpoint: EndpointOptions, output: ValueKind): Promise<Transport> {
-  const { url, bedrock, token, urlEnv } = endpoint;
-  if (url !== undefined) return (await import('./http.ts')).httpTransport({ url, token, urlEnv });
-  if (bedrock !== undefined) return (await import('./bedrock.ts')).bedrockTransport(bedrock, output);
-  return (await import('./sagemaker.ts')).sagemakerTransport(endpoint);
+/** The connection was lost with the request under way, or had been closed by the server while it was kept alive. */
+const CUT = ['ECONNRESET', 'EPIPE'];
+const UNREACHED = ['ECONNREFUSED', 'EHOSTUNREACH', 'ENETUNREACH', 'ETIMEDOUT', 'EAI_AGAIN'];
+
+/** Sorts the failures in which no reply came. An unknown host or a bad certificate is not worth a retry. */
+export function connectionError(error: unknown): EndpointError {
+  if (error instanceof EndpointError) return error;
+  const code = errorCode(error) ?? '';
+  if (CUT.includes(code)) return new EndpointError('crashed', `the connection was cut: ${messageOf(error)}`);
+  return new EndpointError(UNREACHED.includes(code) ? 'unreached' : 'broken', messageOf(error));
+}
+
+const NOT_READY_WAIT_MS = 1000;
+
+interface AwsException extends Error {
+  $metadata: { httpStatusCode?: number };
+}
+
+/** An AWS service's own error: as a reply if its status is one that a text can cause, and otherwise thrown. */
+export function awsReply({ name, message, $metadata }: AwsException, causedByText: number[]): Reply {
+  const [status, body] = [$metadata.httpStatusCode ?? 0, `${name}: ${message}`];
+  if (name === 'ModelNotReadyException') throw new EndpointError('busy', body, { retryAfterMs: NOT_READY_WAIT_MS });
+  // It comes with a 400, but no text causes it.
+  if (name === 'ServiceQuotaExceededException') throw new EndpointError('broken', body);
+  const isBusy = name === 'ThrottlingException' || status === 429 || status >= 500;
+  if (!isBusy && causedByText.includes(status)) return { status, body };
+  throw new EndpointError(isBusy ? 'busy' : 'broken', body);
 }

@@ -1,5 +1,5 @@
-import { parseJson } from '../../json.ts';
-import { fieldsOf } from './reply.ts';
+import { parseJson } from '../../../json.ts';
+import { jsonFields } from '../reply.ts';
 
 /**
  * The limits of every route that prompts a language model. The start of an article and the prompt fit in 2,048
@@ -42,5 +42,5 @@ export function labelIn(answer: string): unknown {
     .replace(/^```(?:json)?|```$/g, '')
     .trim();
   const json = parseJson(bare);
-  return fieldsOf(json).label ?? (typeof json === 'string' ? json : bare);
+  return jsonFields(json).label ?? (typeof json === 'string' ? json : bare);
 }

@@ -1,11 +1,12 @@
-// A remote encoder has no weights to hash, so its vectors of the probe texts stand for it. They are kept with the
-// column at first use. Check puts them in the run state, where the first executor puts them if there are none.
+// A remote encoder has no weights to hash, so it is known by its fingerprint: its vectors of the probe texts. The
+// fingerprint is stored with the column at first use. Check copies it into the run state for the executors, and if
+// there is none yet, the first executor to get an answer puts one there.
 import { z } from 'zod';
 import { ConfigError } from '../errors.ts';
 import { cosine } from '../inference/vectors.ts';
 
-/** Their name in the run state. */
-export const KEPT_PROBES = 'probes';
+/** The fingerprint's name in the run state. */
+export const FINGERPRINT_KEY = 'probes';
 
 /** Quantised copies of one model stay above this. Another model, even one trained from the same start, is far below. */
 export const MIN_COSINE = 0.98;
@@ -17,11 +18,11 @@ export function decodeVector(text: string): Float32Array {
 }
 
 /** The stored form, which users' databases hold for good: a JSON list with a base64 vector for each probe. */
-export function formatProbes(vectors: Float32Array[]): string {
+export function formatFingerprint(vectors: Float32Array[]): string {
   return JSON.stringify(vectors.map((vector) => Buffer.from(vector.slice().buffer).toString('base64')));
 }
 
-export function parseProbes(text: string): Float32Array[] {
+export function parseFingerprint(text: string): Float32Array[] {
   return z.array(z.base64().transform(decodeVector)).parse(JSON.parse(text));
 }
 
@@ -32,9 +33,9 @@ export function modelSwapped(encoderId: string, evidence: string): ConfigError {
   );
 }
 
-/** Refuses probe vectors that are from another model than the kept ones. */
+/** Throws if a fingerprint is of another model than the stored one. */
 export function checkSameModel(kept: string, given: string, encoderId: string): void {
-  const others = parseProbes(given);
-  const likeness = Math.min(...parseProbes(kept).map((vector, index) => cosine(vector, others[index] ?? [])));
+  const others = parseFingerprint(given);
+  const likeness = Math.min(...parseFingerprint(kept).map((vector, index) => cosine(vector, others[index] ?? [])));
   if (!(likeness >= MIN_COSINE)) throw modelSwapped(encoderId, `a probe text's has a cosine of ${likeness.toFixed(2)}`);
 }

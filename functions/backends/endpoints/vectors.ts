@@ -1,0 +1,194 @@
+// An endpoint as the backend of the embedding step. Vectors of two models must never share a column, and a server does
+// not say reliably which model it runs. So its probe also checks its fingerprint: its vectors of the probe texts must be
+// the encoder's. The same comparison shows how to pool a vector for each token, and whether to normalise.
+
+import { ConfigError, messageOf, ServiceError } from '../../errors.ts';
+import type { InProcessModels } from '../../inference/models.ts';
+import { cosine, lengthOf } from '../../inference/vectors.ts';
+import type { RunState } from '../../job/batch.ts';
+import type { EncoderEntry } from '../../job/manifest.ts';
+import type { Backend, RequestContext } from '../backend.ts';
+import {
+  decodeVector,
+  FINGERPRINT_KEY,
+  formatFingerprint,
+  MIN_COSINE,
+  modelSwapped,
+  parseFingerprint,
+} from '../fingerprint.ts';
+import probeVectors from '../probe-vectors.json' with { type: 'json' };
+import { PROBES } from '../probes.ts';
+import type { PlaceInJob } from './breaker.ts';
+import type { Client } from './client.ts';
+import type { Question } from './dialects/dialect.ts';
+import { openEndpoint } from './endpoint.ts';
+import type { EndpointOptions } from './options.ts';
+import { EndpointError, isHttpRejection, jsonFields } from './reply.ts';
+
+const UNIT_TOLERANCE = 1e-3;
+
+interface VectorTask extends PlaceInJob {
+  encoder: Pick<EncoderEntry, 'id' | 'dimension' | 'remote'>;
+  fingerprint: FingerprintCheck;
+  isQuery?: boolean;
+}
+
+/** An endpoint that gives the encoder's vectors, and is sent no row until it has matched the fingerprint. */
+export function vectorEndpoint(endpoint: EndpointOptions, task: VectorTask): Promise<Backend<Float32Array>> {
+  const { encoder, fingerprint } = task;
+  const question: Question = { isQuery: task.isQuery };
+  let form: { pooling: Pooling; normalises: boolean } = { pooling: 'mean', normalises: true };
+
+  /** One text a request, so that no limit on a request's size can fail the probe. */
+  async function requestProbe(text: string, client: Client, context: RequestContext): Promise<number[][]> {
+    const [vectors = []] = (await client.request([text], { ...context, purpose: 'probe', read: vectorsOf })).values();
+    if (!encoder.remote || question.width || (vectors[0]?.length ?? 0) <= encoder.dimension) return vectors;
+    // Some models can give narrower vectors. The others refuse to be asked, even for their own width.
+    question.width = encoder.dimension;
+    return requestProbe(text, client, context).catch((error) => {
+      question.width = undefined;
+      if (isHttpRejection(error)) return vectors;
+      throw error;
+    });
+  }
+
+  async function probe(client: Client, context: RequestContext): Promise<void> {
+    const expected = await fingerprint.expected(context.runState);
+    const given: number[][][] = [];
+    for (const text of PROBES) given.push(await requestProbe(text, client, context));
+    const pooled = (pooling: Pooling) => given.map((vectors) => pool(vectors, pooling));
+    if (!expected) {
+      const first = pooled('mean').map(toUnit);
+      const width = first.find(({ length }) => length !== encoder.dimension)?.length;
+      if (width)
+        throw new ConfigError(
+          `its vectors have ${width} numbers, and the encoder's "dimension" is ${encoder.dimension}`,
+        );
+      return fingerprint.keep?.(first, context.runState);
+    }
+    const evidenceAgainst = (pooling: Pooling) =>
+      pooled(pooling).flatMap((vector, index) => differenceBetween(vector, expected[index]) ?? [])[0];
+    const pooling = POOLINGS.find((each) => evidenceAgainst(each) === undefined);
+    if (!pooling) throw fingerprint.mismatch(evidenceAgainst('mean') ?? '');
+    form = { pooling, normalises: expected.every(isUnit) };
+  }
+
+  return openEndpoint(endpoint, {
+    ...task,
+    output: 'vector',
+    question,
+    model: encoder.id,
+    read(prediction) {
+      const vector = pool(vectorsOf(prediction), form.pooling);
+      if (vector.length !== encoder.dimension) {
+        throw new EndpointError('rejected', `a vector has ${vector.length} numbers, not ${encoder.dimension}`);
+      }
+      return form.normalises ? toUnit(vector) : vector;
+    },
+    probe,
+    // Nothing but the probes would show that the server changed its model between two requests. A search stores nothing.
+    probesAfter: encoder.remote && !task.isQuery,
+  });
+}
+
+const isUnit = (vector: Float32Array) => Math.abs(lengthOf(vector) - 1) < UNIT_TOLERANCE;
+
+function toUnit(vector: Float32Array): Float32Array {
+  const length = lengthOf(vector);
+  return isUnit(vector) ? vector : vector.map((value) => value / length);
+}
+
+function differenceBetween(given: Float32Array, expected: Float32Array = new Float32Array()): string | undefined {
+  if (given.length !== expected.length) return `its vectors have ${given.length} numbers, not ${expected.length}`;
+  const likeness = cosine(given, expected);
+  if (likeness < MIN_COSINE)
+    return `its vector of a probe text has a cosine of ${likeness.toFixed(2)} to the encoder's`;
+  if (isUnit(given) && !isUnit(expected)) return 'it normalises its vectors, and the encoder does not';
+  return undefined;
+}
+
+/** The fingerprint that an embedding endpoint must match. */
+interface FingerprintCheck {
+  /** The vectors that the probes must have. Undefined if this endpoint is the first to give any. */
+  expected(runState: RunState): Promise<Float32Array[] | undefined>;
+  /** Takes the first vectors, if nothing was expected. */
+  keep?(vectors: Float32Array[], runState: RunState): Promise<void>;
+  /** The error for an endpoint that does not match. */
+  mismatch(evidence: string): ConfigError;
+}
+
+const anotherModel = (encoderId: string) => (evidence: string) =>
+  new ConfigError(
+    `it serves another model than the column's, ${encoderId}: ${evidence}; serve that model there, or remove the endpoint`,
+  );
+
+/** That of the in-process encoder. The default encoder's ships, as an endpoint is needed most when the encoder cannot load. */
+export function fingerprintOfEncoder(encoderId: string, models: InProcessModels): FingerprintCheck {
+  const shipped = new Map(encoderId === probeVectors.encoder ? Object.entries(probeVectors.vectors) : []);
+  async function vectorOf(text: string): Promise<Float32Array> {
+    const known = shipped.get(text);
+    if (known) return decodeVector(known);
+    return models.embed(text, PROBES).catch((cause) => {
+      throw new ServiceError(`it cannot be compared with the encoder ${encoderId}: ${messageOf(cause)}`, { cause });
+    });
+  }
+  return { expected: () => Promise.all(PROBES.map(vectorOf)), mismatch: anotherModel(encoderId) };
+}
+
+async function storedFingerprint(runState: RunState): Promise<Float32Array[] | undefined> {
+  const kept = await runState.get(FINGERPRINT_KEY);
+  return kept === undefined ? undefined : parseFingerprint(kept);
+}
+
+/** For a remote encoder: the fingerprint that it gave at its first use. */
+export function fingerprintOfFirstUse(encoderId: string): FingerprintCheck {
+  return {
+    expected: storedFingerprint,
+    keep: (vectors, runState) => runState.put(FINGERPRINT_KEY, formatFingerprint(vectors)),
+    mismatch: (evidence) => modelSwapped(encoderId, evidence),
+  };
+}
+
+/** For a remote encoder's fallback. It must match the stored fingerprint, and may never be the first to give one. */
+export function fingerprintForFallback(encoderId: string): FingerprintCheck {
+  async function expected(runState: RunState): Promise<Float32Array[]> {
+    const kept = await storedFingerprint(runState);
+    if (kept) return kept;
+    throw new ServiceError(`it cannot be compared with the encoder ${encoderId}, which has never answered`);
+  }
+  return { expected, mismatch: anotherModel(encoderId) };
+}
+
+/** The ways to make one vector of a server's vectors for each token, the commonest first. */
+const POOLINGS = ['mean', 'cls', 'max'] as const;
+type Pooling = (typeof POOLINGS)[number];
+
+const isNumbers = (value: unknown): value is number[] =>
+  Array.isArray(value) && value.every((number) => typeof number === 'number');
+
+/** A prediction's vectors: one, or one for each token. Transformers wraps the latter in a batch of one. */
+function vectorsOf(prediction: unknown): number[][] {
+  const found = Array.isArray(prediction) ? prediction : jsonFields(prediction).embedding;
+  if (isNumbers(found)) return [found];
+  if (Array.isArray(found)) {
+    if (found.every(isNumbers) && found.every(({ length }) => length === found[0]?.length)) return found;
+    if (found.length === 1) return vectorsOf(found[0]);
+  }
+  throw new EndpointError('rejected', 'a prediction is not a list of numbers');
+}
+
+/** One vector that is fit to store, but for its width. */
+function pool(vectors: number[][], pooling: Pooling): Float32Array {
+  const [first = []] = vectors;
+  const column = (index: number) => vectors.map((vector) => vector[index] ?? 0);
+  const vector = Float32Array.from(first, (value, index) => {
+    if (vectors.length === 1 || pooling === 'cls') return value;
+    return (
+      column(index).reduce((a, b) => (pooling === 'max' ? Math.max(a, b) : a + b)) /
+      (pooling === 'max' ? 1 : vectors.length)
+    );
+  });
+  if (!vector.every(Number.isFinite)) throw new EndpointError('rejected', 'a vector holds a number that is not finite');
+  if (lengthOf(vector) === 0) throw new EndpointError('rejected', 'a vector is all zeros');
+  return vector;
+}
