@@ -16,7 +16,7 @@ export interface CorpusArticle {
 export const articleText = ({ title, content }: CorpusArticle) => textOf({ title, content }, ['title', 'content']);
 
 /** The rows of one JSON Lines file of the data folder, named without its ending. */
-export function readRows<Row>(dataFolder: string, name: string, schema: z.ZodType<Row>): Row[] {
+export function readDataRows<Row>(dataFolder: string, name: string, schema: z.ZodType<Row>): Row[] {
   return readFileSync(join(dataFolder, `${name}.jsonl`), 'utf8')
     .split('\n')
     .filter(Boolean)
@@ -24,12 +24,12 @@ export function readRows<Row>(dataFolder: string, name: string, schema: z.ZodTyp
 }
 
 /** The articles in one such file. */
-export function readArticles(dataFolder: string, name: string): CorpusArticle[] {
-  const rows = readRows(dataFolder, name, articleSchema);
+export function readDataArticles(dataFolder: string, name: string): CorpusArticle[] {
+  const rows = readDataRows(dataFolder, name, articleSchema);
   return rows.map(({ title, content }) => ({ title: title ?? '', content: content ?? '' }));
 }
 
 /** The benchmark corpus: 2,293 article-length texts. */
 export function readCorpus(dataFolder: string): CorpusArticle[] {
-  return FILES.flatMap((name) => readArticles(dataFolder, name));
+  return FILES.flatMap((name) => readDataArticles(dataFolder, name));
 }

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { inProcessModels } from '../functions/inference/models.ts';
 import { shippedHead } from '../installation/paths.ts';
 import { compileEncoder } from '../models/encoder/compile.ts';
-import { articleText, readArticles } from './corpus.ts';
+import { articleText, readDataArticles } from './corpus.ts';
 
 /** The two jobs take turns, so that a change of load hits both. A turn is long enough to warm the caches. */
 const TEXTS_PER_TURN = 10;
@@ -22,7 +22,7 @@ export async function headsBench(dataFolder: string): Promise<void> {
   const { embed, classifier } = inProcessModels(() => compileEncoder({}));
   const shipped = async (name: 'topic' | 'sentiment') => (await classifier(readFileSync(shippedHead(name)))).classify;
   const jobs = { alone: [embed], labelled: [await shipped('topic'), await shipped('sentiment'), embed] };
-  const articles = readArticles(dataFolder, 'articles/wikinews-en');
+  const articles = readDataArticles(dataFolder, 'articles/wikinews-en');
   const sets = { articles: articles.map(articleText), headlines: articles.map(({ title }) => title) };
 
   for (const [name, texts] of Object.entries(sets)) {

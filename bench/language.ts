@@ -1,12 +1,12 @@
 import { detectLanguage } from '../functions/steps/detect-language.ts';
-import { articleText, readArticles } from './corpus.ts';
+import { articleText, readDataArticles } from './corpus.ts';
 
 const FILES = { en: 'wikinews-en', fr: 'wikinews-fr', sw: 'masakhanews-sw', am: 'masakhanews-am' };
 
 /** How often the language step names the language of a file's articles, and of their titles alone. */
 export async function languageBench(dataFolder: string): Promise<void> {
   const articles = Object.entries(FILES).flatMap(([language, file]) =>
-    readArticles(dataFolder, `articles/${file}`).map((article) => ({ ...article, language })),
+    readDataArticles(dataFolder, `articles/${file}`).map((article) => ({ ...article, language })),
   );
   for (const titlesOnly of [false, true]) {
     const started = performance.now();

@@ -1,8 +1,7 @@
 import { existsSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { Command } from 'commander';
-import { encoderQuality } from './encoder-quality.ts';
-import { encoderSpeed } from './encoder-speed.ts';
+import { encoderQuality, encoderSpeed } from './encoder.ts';
 import { filesBench } from './files.ts';
 import { headsBench } from './heads.ts';
 import { languageBench } from './language.ts';

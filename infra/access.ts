@@ -1,3 +1,4 @@
+// Which function may do what. A function gets only the calls that it makes, on the resources that the jobs name.
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { EXCHANGE_FOLDER } from '../functions/admin/exchange.ts';
@@ -23,9 +24,12 @@ export function grantStorage(functions: Functions, { work, history }: Buckets): 
   const runs = `${WORK_FOLDER}*`;
   allowObjects(check, work, runs, 'Put');
   for (const task of [partition, reduce]) allowObjects(task, work, runs, 'Get', 'Put', 'Delete');
-  for (const tidier of [finish, admin]) allowObjects(tidier, work, runs, 'Delete');
-  // Whichever ends a run copies its endpoints' probes to the history.
-  for (const tidier of [finish, admin]) allowObjects(tidier, work, `${runs}/results/board-*`, 'Get');
+  // Finish ends a run, or the admin function does if the execution was stopped. Either copies the endpoints' probe
+  // vectors from the run state to the history, and deletes the run's objects.
+  for (const ender of [finish, admin]) {
+    allowObjects(ender, work, runs, 'Delete');
+    allowObjects(ender, work, `${runs}/results/board-*`, 'Get');
+  }
   allowObjects(execute, work, runs, 'Get');
   allowObjects(execute, work, `${runs}/results/*`, 'Put');
   allowObjects(admin, work, `${EXCHANGE_FOLDER}requests/*`, 'Get');
@@ -46,12 +50,12 @@ export function grantJobs({ check, partition, execute, reduce, finish, admin }: 
     const output = keysUnder(dest.path);
     const staged = keysUnder(dest.path, stagingFolder('*'));
     allowS3(check, ['ListBucket'], output);
-    // Whichever ends a run that was moving its parts into place finishes the move.
+    // Reduce moves the staged parts into place. If the run ends midway, Finish or the admin function completes the move.
     for (const mover of [reduce, finish, admin]) {
       allowS3(mover, ['ListBucket', 'PutObject', 'DeleteObject'], output);
       allowS3(mover, ['GetObject'], staged);
     }
-    // An executor that outlives its run takes its part away again.
+    // An executor that outlives its run deletes the part that it staged.
     allowS3(execute, ['ListBucket', 'PutObject', 'AbortMultipartUpload', 'DeleteObject'], staged);
   }
   for (const call of needs.calls) allowCall(execute, call);

@@ -6,18 +6,15 @@ import type { StackOutputs } from '../functions/admin/stack-outputs.ts';
 import { ConfigError } from '../functions/errors.ts';
 import type { MetricName } from '../functions/machine/telemetry.ts';
 import { grantJobs, grantModels, grantStorage } from './access.ts';
-import { Alarms } from './alarms.ts';
 import { planAssets, withAssets } from './assets.ts';
-import { createDashboard } from './dashboard.ts';
 import { StackDatabase } from './database.ts';
 import { DeployHook } from './deploy-hook.ts';
-import { Functions } from './functions.ts';
+import { createMemoryCheck, Functions } from './functions.ts';
 import { Machine } from './machine.ts';
-import { metric } from './metric.ts';
+import { Alarms, createDashboard, metric } from './monitoring.ts';
 import { needsOf } from './needs.ts';
 import { Network } from './network.ts';
 import type { PressrunProps } from './props.ts';
-import { createQuotaProbe } from './quota-probe.ts';
 import { checkRoutes } from './routes.ts';
 import { createSchedule, longestGap } from './schedule.ts';
 import { parseSettings, settingsSchema } from './settings.ts';
@@ -43,8 +40,9 @@ export function assemble(scope: Construct, props: PressrunProps) {
   const place = props.database ? { own: props.database, network } : network && { network };
   const database = needs.database && place ? new StackDatabase(scope, 'Database', place) : undefined;
   if (aurora) {
-    const probe = createQuotaProbe(scope, Math.max(memoryMb, executorMemoryMb));
-    for (const retained of [storage.history, network, database]) retained?.node.addDependency(probe);
+    // A failed first deploy leaves retained resources behind, so they wait until Lambda has accepted the memory size.
+    const memoryCheck = createMemoryCheck(scope, Math.max(memoryMb, executorMemoryMb));
+    for (const retained of [storage.history, network, database]) retained?.node.addDependency(memoryCheck);
   }
 
   const functions = withAssets(

@@ -1,3 +1,5 @@
+// Builds the three Lambda assets. Each is a bundle from dist/functions, the manifest, and only the models and steps that
+// its functions load.
 import {
   chmodSync,
   copyFileSync,

@@ -74,7 +74,7 @@ export class StackDatabase extends Construct {
       deletionProtection: true,
       removalPolicy: RemovalPolicy.RETAIN,
     });
-    // What a kept cluster still uses. The rule that lets the functions in is not among them, and goes.
+    // The cluster outlives the stack, so what it uses must too. The ingress rule for the functions is deleted.
     RemovalPolicies.of(this).retain({
       applyToResourceTypes: ['AWS::EC2::SecurityGroup', 'AWS::RDS::DBSubnetGroup', 'AWS::RDS::DBClusterParameterGroup'],
     });

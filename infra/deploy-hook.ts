@@ -4,7 +4,7 @@ import { CfnResource, CustomResource, Duration, Lazy, Stack } from 'aws-cdk-lib/
 import { Provider } from 'aws-cdk-lib/custom-resources';
 import { Construct } from 'constructs';
 import { acknowledge } from './acknowledge.ts';
-import { loggingRole } from './create-function.ts';
+import { loggingRole } from './functions.ts';
 
 /**
  * Has the admin function try its route to S3 and migrate the database during the deploy, and again whenever its code
@@ -26,8 +26,9 @@ export class DeployHook extends Construct {
       properties,
     }).node.defaultChild;
     if (!(migration instanceof CfnResource)) throw new Error('CDK made a custom resource without its resource.');
-    // With an id of its own for each version, a deploy creates the resource and a rollback only deletes it. An update
-    // would be rolled back by another update, which would meet the same unreachable database, or a newer schema.
+    // Each version has its own logical id, so a deploy creates the resource and a rollback only deletes it. With one id,
+    // a failed Update would be rolled back by a second Update, which would fail too: the database is still unreachable,
+    // or its schema is now newer than the old code.
     const version = () => createHash('sha256').update(JSON.stringify(Stack.of(this).resolve(properties)));
     migration.overrideLogicalId(
       Lazy.uncachedString({ produce: () => `PressrunMigration${version().digest('hex').slice(0, 16)}` }),

@@ -1,11 +1,13 @@
+// Turns what a job names (an S3 path, a model, a secret, a function) into the narrowest IAM statement that covers it.
+// access.ts says which function gets which.
 import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { ArnFormat, Aws } from 'aws-cdk-lib/core';
+import { parseBedrockModel } from '../functions/backends/endpoints/identity.ts';
 import { ConfigError } from '../functions/errors.ts';
 import { isGlob, rootOf } from '../functions/files/read/pattern.ts';
 import type { Call } from '../functions/job/planned-step.ts';
 import { parseS3Url } from '../functions/store/s3-url.ts';
-import { allowBedrock } from './bedrock-grant.ts';
 
 /** Grants exactly these actions, where CDK's own `grant` methods add related ones. */
 export function allow(grantee: IGrantable, actions: string[], resourceArns: string[]): void {
@@ -13,7 +15,7 @@ export function allow(grantee: IGrantable, actions: string[], resourceArns: stri
 }
 
 /** Some of a bucket's keys, as IAM patterns. */
-export interface Keys {
+interface Keys {
   bucket: string;
   patterns: string[];
 }
@@ -78,4 +80,26 @@ export function allowCall(grantee: IFunction, { service, target }: Call): void {
     const [, account, name = target] = /^(\d{12}):function:(.+)$/.exec(target) ?? [];
     allow(grantee, ['lambda:InvokeFunction'], [arn('function', name, ArnFormat.COLON_RESOURCE_NAME, account)]);
   }
+}
+
+/** Grants one Bedrock model or profile. `Converse` has no action of its own. */
+function allowBedrock(grantee: IFunction, target: string): void {
+  const { type, geography, model } = parseBedrockModel(target);
+  const arn = (region: string, account: string, resource: string) =>
+    `arn:${Aws.PARTITION}:bedrock:${region}:${account}:${resource}`;
+  const isArn = target.startsWith('arn:');
+  const own = isArn ? target : arn(Aws.REGION, type === 'foundation-model' ? '' : Aws.ACCOUNT_ID, `${type}/${target}`);
+  const actions = ['bedrock:InvokeModel'];
+  Grant.addToPrincipal({ grantee, actions, resourceArns: [own] });
+  if (!type.endsWith('inference-profile')) return;
+
+  // A call through a profile also needs the model wherever it is sent. Bedrock chooses a geography's regions, and
+  // an application profile's ARN does not tell its model, so the condition is what holds these to the profile.
+  const regions = geography === 'global' ? [isArn ? (target.split(':')[3] ?? '') : Aws.REGION, ''] : ['*'];
+  Grant.addToPrincipal({
+    grantee,
+    actions,
+    resourceArns: regions.map((region) => arn(region, '', `foundation-model/${model ?? '*'}`)),
+    conditions: { StringEquals: { 'bedrock:InferenceProfileArn': own } },
+  });
 }

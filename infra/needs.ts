@@ -1,3 +1,5 @@
+// Reads from the manifest what the stack must provide. A job that could never work on Lambda is refused here, at
+// synthesis, and not minutes later in its first run.
 import { isAbsolute } from 'node:path';
 import { ConfigError } from '../functions/errors.ts';
 import { whyUnusable } from '../functions/inference/model-name.ts';

@@ -68,7 +68,7 @@ export class Network extends Construct {
     this.vpc.addGatewayEndpoint('S3', { service: GatewayVpcEndpointAwsService.S3 });
     const secrets = this.vpc.addInterfaceEndpoint('SecretsManager', {
       service: InterfaceVpcEndpointAwsService.SECRETS_MANAGER,
-      // It is paid for by the zone, and one zone's serves both. If that zone fails, runs fail until it is back.
+      // An endpoint is billed for each zone, and one serves both. If that zone fails, runs fail until it is back.
       subnets: { subnets: this.subnets.slice(0, 1) },
       securityGroups: [this.securityGroup('Endpoint')],
       open: false,

@@ -1,3 +1,5 @@
+// A function with no network route to a service does not fail: it hangs until its timeout. So every route that can be
+// judged without an AWS account is checked at synthesis.
 import { BlockList, isIPv4, isIPv6 } from 'node:net';
 import { ConfigError } from '../functions/errors.ts';
 import type { Call } from '../functions/job/planned-step.ts';
@@ -17,7 +19,7 @@ const isLoopbackAddress = addresses('127.0.0.0/8', '0.0.0.0/32', '::1/128');
 const isPrivateAddress = addresses('10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', '100.64.0.0/10', 'fc00::/7');
 
 const isLocal = ({ hostname }: URL) => isLoopbackAddress(hostname) || /(^|\.)localhost$/.test(hostname);
-/** As far as an address tells. A public name may still resolve to a private address. */
+/** Judged by the host's name or address alone. A public name may still resolve to a private address. */
 const isPrivate = ({ hostname }: Pick<URL, 'hostname'>) =>
   isPrivateAddress(hostname) || /^[\w-]+$|\.(internal|local)$/.test(hostname);
 

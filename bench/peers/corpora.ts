@@ -1,4 +1,4 @@
-import { type CorpusArticle, readArticles, readCorpus } from '../corpus.ts';
+import { type CorpusArticle, readCorpus, readDataArticles } from '../corpus.ts';
 
 /** A body of texts that has its own results. */
 export interface Corpus {
@@ -14,7 +14,7 @@ export const CORPORA: Corpus[] = [
   { name: 'articles', read: readCorpus, textsPerThread: 8, hasYardsticks: true },
   {
     name: 'headlines',
-    read: (dataFolder) => readArticles(dataFolder, 'news/headlines-train'),
+    read: (dataFolder) => readDataArticles(dataFolder, 'news/headlines-train'),
     textsPerThread: 64,
     hasYardsticks: false,
   },

@@ -5,8 +5,8 @@ import type { AdminEvent } from '../../functions/admin/stack-events.ts';
 import { callAws } from './aws-failure.ts';
 
 /**
- * Lambda refuses with these before it runs anything, and they pass by themselves: the account is busy, or the function
- * is waking or has just been deployed. The definition's `Retry` lists the same.
+ * Transient errors that Lambda gives before it runs anything, so that a retry is safe: the account is busy, or the
+ * function is waking or has just been deployed. The definition's `Retry` lists the same.
  */
 export const NOT_YET = [
   'CodeArtifactUserDeletedException',
@@ -18,7 +18,7 @@ export const NOT_YET = [
   'ResourceNotReadyException',
   'TooManyRequestsException',
 ];
-/** They add up to about five minutes. Waking a function in a VPC takes up to two. */
+/** The pauses between retries add up to about five minutes. Waking a function in a VPC takes up to two. */
 const PAUSES_SECONDS = [1, 2, 4, 8, ...Array.from({ length: 19 }, () => 15)];
 
 const crashSchema = z.object({ errorMessage: z.string() });

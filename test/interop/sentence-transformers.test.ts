@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { readArticles, readCorpus } from '../../bench/corpus.ts';
+import { readCorpus, readDataArticles } from '../../bench/corpus.ts';
 import { loadEncoder } from '../../functions/inference/encoder.ts';
 import { ENCODER_FILES } from '../../functions/inference/encoder-folder.ts';
 import { createTokenizer } from '../../functions/inference/tokenizer.ts';
@@ -19,8 +19,11 @@ const data = process.env.INTEROP_DATA;
 const source = data ? 'the public corpus' : 'the invented sample';
 const textOf = ({ title, content }) => `${title} ${content}`;
 
-const english = (data ? readCorpus(data) : readArticles(packagePath('examples/sample'), 'articles')).map(textOf);
-const articles = [...english, ...(data ? OTHER_LANGUAGES.flatMap((name) => readArticles(data, name)) : []).map(textOf)];
+const english = (data ? readCorpus(data) : readDataArticles(packagePath('examples/sample'), 'articles')).map(textOf);
+const articles = [
+  ...english,
+  ...(data ? OTHER_LANGUAGES.flatMap((name) => readDataArticles(data, name)) : []).map(textOf),
+];
 const sample = english.filter((_, index) => index % Math.ceil(english.length / EMBEDDED_ARTICLES) === 0);
 const awkward = Object.values(AWKWARD_TEXTS);
 

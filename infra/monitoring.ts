@@ -1,20 +1,31 @@
+// The alarms, the dashboard, and the metrics that both read. The functions emit those metrics as log lines, so they need
+// no permission or network route for CloudWatch.
 import {
   Alarm,
   type AlarmProps,
+  AlarmStatusWidget,
   ComparisonOperator,
+  Dashboard,
+  GraphWidget,
+  type IAlarm,
   type IMetric,
   MathExpression,
+  Metric,
+  type MetricOptions,
+  Stats,
   TreatMissingData,
 } from 'aws-cdk-lib/aws-cloudwatch';
 import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
 import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import type { IDatabaseCluster } from 'aws-cdk-lib/aws-rds';
 import { Topic } from 'aws-cdk-lib/aws-sns';
 import { EmailSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
 import type { Queue } from 'aws-cdk-lib/aws-sqs';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
-import { Annotations, Aws, Duration } from 'aws-cdk-lib/core';
+import { Annotations, Aws, Duration, Stack } from 'aws-cdk-lib/core';
 import { Construct } from 'constructs';
-import { metric } from './metric.ts';
+import { METRICS_NAMESPACE, type MetricName } from '../functions/machine/telemetry.ts';
+import type { Functions } from './functions.ts';
 
 const INTERVALS = 3;
 /** The longest time that a CloudWatch alarm can look back over. */
@@ -28,7 +39,7 @@ interface AlarmsProps {
   email: string | undefined;
 }
 
-/** A sum in which silence is 0. Where points are missing, CloudWatch judges by older ones, and so answers late. */
+/** A sum that counts a missing data point as 0. CloudWatch would otherwise use older points, and react late. */
 function total(usingMetrics: Record<string, IMetric>, period: Duration): MathExpression {
   const terms = Object.keys(usingMetrics).map((name) => `FILL(${name}, 0)`);
   return new MathExpression({ expression: terms.join(' + '), usingMetrics, period });
@@ -45,7 +56,7 @@ export class Alarms extends Construct {
     this.topic = this.createTopic();
     if (email) this.topic.addSubscription(new EmailSubscription(email));
 
-    // A fault that every run meets then keeps its alarm on, instead of sending a message for each run.
+    // With a period as long as the schedule's, a fault that every run meets keeps its alarm on and sends one message.
     const period = Duration.minutes(Math.min(interval.toMinutes(), 1440));
     const recently = { evaluationPeriods: 2, datapointsToAlarm: 1 };
     const failures = total({ failed: stateMachine.metricFailed(), timedOut: stateMachine.metricTimedOut() }, period);
@@ -64,7 +75,7 @@ export class Alarms extends Construct {
       return;
     }
     const growth = new MathExpression({
-      // More rows than last time are only a busy morning, unless they are also far more than the runs get through.
+      // A growing backlog counts only if it is also over twice what the runs complete. Less is an ordinary busy spell.
       expression: 'IF(DIFF(pending) > 0 AND pending > 2 * (FILL(processed, 0) + FILL(skipped, 0)), 1, 0)',
       usingMetrics: {
         pending: metric(this, 'PendingRows'),
@@ -75,12 +86,17 @@ export class Alarms extends Construct {
     });
     this.add('BacklogGrowing', 'Rows arrive faster than runs complete them.', growth, { evaluationPeriods: INTERVALS });
     if (!props.interval) return;
-    const signs = { succeeded: metric(this, 'RunsSucceeded'), passedOver: metric(this, 'RunsPassedOver') };
-    this.add('NoSuccessfulRun', 'No run has succeeded or been at work for three intervals.', total(signs, interval), {
-      comparisonOperator: ComparisonOperator.LESS_THAN_THRESHOLD,
-      evaluationPeriods: INTERVALS,
-      treatMissingData: TreatMissingData.BREACHING,
-    });
+    const signsOfLife = { succeeded: metric(this, 'RunsSucceeded'), passedOver: metric(this, 'RunsPassedOver') };
+    this.add(
+      'NoSuccessfulRun',
+      'No run has succeeded or been at work for three intervals.',
+      total(signsOfLife, interval),
+      {
+        comparisonOperator: ComparisonOperator.LESS_THAN_THRESHOLD,
+        evaluationPeriods: INTERVALS,
+        treatMissingData: TreatMissingData.BREACHING,
+      },
+    );
   }
 
   /** Unless told otherwise, the alarm goes off when its metric is 1 or more. */
@@ -112,4 +128,53 @@ export class Alarms extends Construct {
     );
     return topic;
   }
+}
+
+interface DashboardProps {
+  alarms: IAlarm[];
+  stateMachine: IStateMachine;
+  functions: Functions;
+  cluster: IDatabaseCluster | undefined;
+}
+
+/** One page: the alarms, then what came of rows and runs, then the machinery. */
+export function createDashboard(scope: Construct, { alarms, stateMachine, functions, cluster }: DashboardProps): void {
+  const graph = (title: string, left: IMetric[]) => new GraphWidget({ title, left, width: 8 });
+  const own = (...names: MetricName[]) => names.map((name) => metric(scope, name));
+  const { execute, partition, reduce } = functions;
+  const longest = Object.entries({ partition, execute, reduce }).map(([label, task]) =>
+    task.metricDuration({ label, statistic: Stats.MAXIMUM }),
+  );
+  new Dashboard(scope, 'Dashboard', {
+    defaultInterval: Duration.days(1),
+    widgets: [
+      [new AlarmStatusWidget({ title: 'Alarms', alarms, width: 24 })],
+      [
+        graph('Rows', own('RowsProcessed', 'RowsSkipped', 'RowsFailed', 'RowsOnFallback')),
+        graph('Backlog', own('PendingRows')),
+        graph('Runs', [
+          ...own('RunsSucceeded', 'RunsFailed', 'RunsPassedOver'),
+          stateMachine.metricTimedOut(),
+          stateMachine.metricAborted(),
+        ]),
+      ],
+      [
+        graph('Executors', [execute.metricInvocations(), execute.metricErrors(), execute.metricThrottles()]),
+        graph('Longest invocation', longest),
+        ...(cluster ? [graph('Aurora capacity', [cluster.metric('ServerlessDatabaseCapacity')])] : []),
+      ],
+    ],
+  });
+}
+
+/** A metric that the functions emit. Powertools gives each one dimension, `service`, which is the stack's name. */
+export function metric(scope: Construct, name: MetricName, options?: MetricOptions): Metric {
+  return new Metric({
+    namespace: METRICS_NAMESPACE,
+    metricName: name,
+    dimensionsMap: { service: Stack.of(scope).stackName },
+    // The backlog is a level, and all else is a count.
+    statistic: name === 'PendingRows' ? Stats.MAXIMUM : Stats.SUM,
+    ...options,
+  });
 }
