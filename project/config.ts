@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { distance } from 'fastest-levenshtein';
-import { parse, YAMLParseError } from 'yaml';
+import { isAlias, isNode, isPair, isSeq, parse, parseDocument, visit, YAMLParseError } from 'yaml';
 import { z } from 'zod';
 import { ConfigError, errorCode, messageOf } from '../functions/errors.ts';
 import type { Row } from '../functions/job/batch.ts';
@@ -9,7 +9,6 @@ import { steps } from '../functions/steps/registry.ts';
 import { parseOrExplain, suggest } from '../functions/validation.ts';
 import { configSchema, jobSchemas, NEWS_STEPS } from './config-schema.ts';
 import { divideEncoder } from './encoder-options.ts';
-import { findYamlCycle } from './yaml-cycle.ts';
 
 const DEFAULT_FILES = ['pressrun.yaml', 'pressrun.yml'];
 const DEFAULT_JOBS = { news: { source: { table: 'newsarticle' } } };
@@ -94,4 +93,24 @@ function readStep({ use: name, ...given }: { use: string } & Row, read: ReadValu
   const found = z.custom<(typeof steps)[string]>(() => use !== name || known.includes(use), unknown);
   const step = read(found, steps[use] ?? null, ...at);
   return { use, name, step, options: read(step.options, options, ...at) };
+}
+
+/** The key, such as `jobs.news.steps[0].me`, of an alias that lies inside the value that it stands for. */
+export function findYamlCycle(text: string): string | undefined {
+  const document = parseDocument(text);
+  let found: string | undefined;
+  visit(document, (_, node, above) => {
+    if (!isAlias(node)) return undefined;
+    // An alias can only refer back, so every cycle has one that refers to a node around it.
+    const target = node.resolve(document);
+    if (!above.some((outer) => isNode(outer) && outer === target)) return undefined;
+    const path = [...above, node];
+    const steps = above.map((outer, depth) => {
+      if (isPair(outer)) return `.${outer.key}`;
+      return isSeq(outer) ? `[${outer.items.indexOf(path[depth + 1])}]` : '';
+    });
+    found = steps.join('').replace(/^\./, '');
+    return visit.BREAK;
+  });
+  return found;
 }

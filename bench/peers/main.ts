@@ -5,7 +5,7 @@ import { positiveInteger } from '../../cli/options.ts';
 import { contenders } from './contenders.ts';
 import { holdContest, turnOrder } from './contest.ts';
 import { CORPORA, type Corpus } from './corpora.ts';
-import { publish, table } from './report.ts';
+import { publishStandings, standingsTable } from './report.ts';
 import { standings } from './results.ts';
 import { openWorkbench } from './workbench.ts';
 
@@ -42,9 +42,9 @@ async function compareOn(corpus: Corpus): Promise<void> {
     const chosen = entered.filter(({ name }) => only.includes(name));
     const results = await holdContest(chosen, articles, { rounds, cores: bench.cores });
     const final = standings(entered, results);
-    console.log(`${table(corpus, final)}\n`);
+    console.log(`${standingsTable(corpus, final)}\n`);
     const isWhole = share === 1 && rounds >= ROUNDS && results.turns.length === turnOrder(entered, rounds).length;
-    if (isWhole) publish(corpus, results, final);
+    if (isWhole) publishStandings(corpus, results, final);
     else console.error('This was not the whole benchmark, so the published figures were left as they are.');
   } finally {
     process.off('SIGINT', stop).off('SIGTERM', stop);

@@ -13,7 +13,7 @@ const ourRate = (standings: Standing[]) => standings.find(({ name }) => name ===
 const titleOf = ({ name }: Corpus) => name.charAt(0).toUpperCase() + name.slice(1);
 
 /** The standings in Markdown. */
-export function table(corpus: Corpus, standings: Standing[]): string {
+export function standingsTable(corpus: Corpus, standings: Standing[]): string {
   const ours = ourRate(standings);
   const rows = standings.map((standing) => [
     standing.label,
@@ -34,13 +34,13 @@ export function table(corpus: Corpus, standings: Standing[]): string {
 }
 
 /** Rewrites a corpus's results file, its chart, and its table in the docs. */
-export function publish(corpus: Corpus, results: Results, standings: Standing[]): void {
+export function publishStandings(corpus: Corpus, results: Results, standings: Standing[]): void {
   const { name } = corpus;
   const title = `${titleOf(corpus)} per second`;
   const caption = `${formatNumber(results.articles)} ${name} on ${results.cores} cores of ${results.processor}.`;
   const image = `images/peers-${name}.svg`;
   const marked = new RegExp(`(?<=<!-- ${name} -->\n).*(?=<!-- end of ${name} -->)`, 's');
-  const section = `![${title}](${image})\n\n${caption}\n\n${table(corpus, standings)}\n`;
+  const section = `![${title}](${image})\n\n${caption}\n\n${standingsTable(corpus, standings)}\n`;
   const files = {
     [packagePath('bench/peers/results', `${name}.json`)]: `${JSON.stringify(results, null, 2)}\n`,
     [packagePath('docs', image)]: chart(standings, title, caption),

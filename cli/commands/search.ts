@@ -45,7 +45,7 @@ async function search(runtime: Runtime, text: string, options: SearchOptions): P
   if (!encoder || !embeds(job)) {
     throw new ConfigError(`Job "${job.name}" has no embedding step, so there is nothing to search.`);
   }
-  const { openEncoder } = await import('../open-encoder.ts');
+  const { openEncoder } = await import('../../runtime/open-encoder.ts');
   const { embed, probes } = await openEncoder(config, encoder.id);
   const vector = [...(await embed(text, 'query'))];
   const request = { job: job.name, encoder: encoder.id, vector, probes: await probes(), topic, sentiment, limit };

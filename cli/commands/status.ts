@@ -110,7 +110,7 @@ async function checkForeignVectors(
 ) {
   if (samples.length === 0) return [];
   try {
-    const { openEncoder } = await import('../open-encoder.ts');
+    const { openEncoder } = await import('../../runtime/open-encoder.ts');
     const encoder = await openEncoder(config, encoderId);
     let mismatches = 0;
     for (const { text, vector } of samples) {

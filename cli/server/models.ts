@@ -1,16 +1,14 @@
 import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { heldToLabels } from '../../functions/backends/label-names.ts';
 import { PROBES } from '../../functions/backends/probes.ts';
 import { parseHead } from '../../functions/inference/head-file.ts';
 import { inProcessModels } from '../../functions/inference/models.ts';
-import { fetchModel, modelId } from '../../functions/inference/pin-models.ts';
 import { labelOptionsSchema } from '../../functions/steps/label-step.ts';
 import { shippedHead } from '../../installation/paths.ts';
-import { modelFile } from '../../models/classifier/compile.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';
-import { describeEncoder, shippedModelsEncoder } from '../../models/encoder/source.ts';
+import { describeEncoder } from '../../models/encoder/source.ts';
 import type { Config } from '../../project/config.ts';
+import { openClassifier } from '../open-classifier.ts';
 
 export type ServedModels = Awaited<ReturnType<typeof loadServedModels>>;
 
@@ -27,10 +25,8 @@ export async function loadServedModels(config: Config) {
 
 async function loadClassifier(name: 'topic' | 'sentiment', { jobs, encoder, folder }: Config) {
   const step = jobs.flatMap(({ steps }) => steps).find(({ use }) => use === name);
-  const shipped = readFileSync(shippedHead(name));
-  const { model, labelMap, labels = parseHead(shipped).labels } = labelOptionsSchema.parse(step?.options ?? {});
-  const bytes = model === undefined ? shipped : await fetchModel(model, (path) => modelFile(resolve(folder, path)));
-  const models = inProcessModels(() => compileEncoder(model === undefined ? shippedModelsEncoder(encoder) : encoder));
-  const classifier = heldToLabels(await models.classifier(bytes), { step: name, labels, labelMap });
-  return { name, id: modelId(bytes), ...classifier };
+  const options = labelOptionsSchema.parse(step?.options ?? {});
+  const { model, labelMap, labels = parseHead(readFileSync(shippedHead(name))).labels } = options;
+  const classifier = await openClassifier(model === undefined ? { shipped: name } : { model, folder }, encoder);
+  return { name, id: classifier.id, ...heldToLabels(classifier, { step: name, labels, labelMap }) };
 }

@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import { modelInput } from '../../functions/backends/model-input.ts';
+import { isRow } from '../../functions/job/row.ts';
 import type { ServedModels } from './models.ts';
-import { Refusal } from './refusal.ts';
-import { openAiRequest, textsToEmbed, textsToLabel, textToEmbed } from './requests.ts';
 import type { Route, Routes } from './server.ts';
+import { RequestError } from './server.ts';
 
 /** A run asks for a text's topic, sentiment and vector in turn, so forward passes are kept, up to about this size. */
 const KEPT_BYTES = 64_000_000;
@@ -15,7 +15,7 @@ function healthRoutes(base: string, facts: object): [string, Route][] {
 }
 
 function refuseVectors(): never {
-  throw new Refusal(404, "This server gives no vectors, as the configuration's encoder is remote: ask that one.");
+  throw new RequestError(404, "This server gives no vectors, as the configuration's encoder is remote: ask that one.");
 }
 
 const openAiError = (message: string, status: number) => ({
@@ -108,4 +108,58 @@ export function modelRoutes({ encoder, isRemote, embed, tokenCount, classifiers 
     ['/v1/embeddings', { ...forVectors(embedForOpenAi), error: openAiError }],
     ...classifiers.flatMap(bareLabelRoutes),
   ]);
+}
+
+// Requests are checked by hand, the count first: a schema would describe every wrong element of a huge list before it
+// refused, and the server would stand still meanwhile.
+
+const fieldOf = (body: unknown, name: string) => (isRow(body) ? body[name] : undefined);
+
+function textsOf(list: unknown, limit: number, form: string, cellOf = (element: unknown) => element): string[] {
+  const malformed = () => new RequestError(400, `The body must be ${form}, and no text may be blank.`);
+  if (!Array.isArray(list)) throw malformed();
+  if (list.length > limit)
+    throw new RequestError(413, `A request may have ${limit} texts, and this has ${list.length}.`);
+  return list.map((element) => {
+    const text = cellOf(element);
+    if (typeof text !== 'string' || !/\S/.test(text)) throw malformed();
+    return text;
+  });
+}
+
+/** The cell of a data frame's row, whose only column may have any name. */
+function onlyCell(row: unknown): unknown {
+  const cells = Array.isArray(row) ? row : isRow(row) ? Object.values(row) : [row];
+  return cells.length === 1 ? cells[0] : undefined;
+}
+
+/** The texts of an MLflow request. */
+function textsToLabel(body: unknown): string[] {
+  const lists = ['instances', 'inputs', 'dataframe_records'].map((name) => fieldOf(body, name));
+  const rows = lists.find(Array.isArray) ?? fieldOf(fieldOf(body, 'dataframe_split'), 'data');
+  return textsOf(rows, 1000, '{"instances": [text, …]} or a dataframe_split of one text column', onlyCell);
+}
+
+const textsToEmbed = (body: unknown) => textsOf(fieldOf(body, 'texts'), 100, '{"texts": [text, …]}');
+
+const textToEmbed = (body: unknown) => textsOf([fieldOf(body, 'text')], 1, '{"text": text}');
+
+/** A request to OpenAI's embeddings route. Its `model` is not read: the reply names the one that is served. */
+function openAiRequest(body: unknown, dimension: number): { texts: string[]; base64: boolean } {
+  const input = fieldOf(body, 'input');
+  const inputs = Array.isArray(input) ? input : [input];
+  if (typeof inputs[0] === 'number' || Array.isArray(inputs[0])) {
+    throw new RequestError(400, "The input must be text: token ids belong to another model's vocabulary.");
+  }
+  if (inputs.length === 0) throw new RequestError(400, 'The input is an empty list.');
+  const format = fieldOf(body, 'encoding_format') ?? 'float';
+  if (format !== 'float' && format !== 'base64')
+    throw new RequestError(400, 'encoding_format must be float or base64.');
+  if ((fieldOf(body, 'dimensions') ?? dimension) !== dimension) {
+    throw new RequestError(
+      400,
+      `This model's vectors have ${dimension} dimensions, and cannot be given another width.`,
+    );
+  }
+  return { texts: textsOf(inputs, 2048, '{"input": text} or {"input": [text, …]}'), base64: format === 'base64' };
 }

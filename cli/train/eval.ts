@@ -1,28 +1,20 @@
-import { resolve } from 'node:path';
-import { inProcessModels } from '../../functions/inference/models.ts';
-import { fetchModel, modelId } from '../../functions/inference/pin-models.ts';
-import { shippedHead } from '../../installation/paths.ts';
-import { modelFile } from '../../models/classifier/compile.ts';
-import { compileEncoder } from '../../models/encoder/compile.ts';
-import { shippedModelsEncoder } from '../../models/encoder/source.ts';
 import { evaluate } from '../../models/training/evaluation.ts';
 import { loadConfig } from '../../project/config.ts';
+import { openClassifier } from '../open-classifier.ts';
 import { excerpt, note, printJson } from '../output.ts';
 import type { LabelledFlags } from './flags.ts';
 import { printConfusion, printFigures, printScores } from './report.ts';
-import { mapWithProgress, readRows } from './rows.ts';
+import { mapWithProgress, readLabelledFiles } from './rows.ts';
 
 /** Labels the rows of some files with a model, exactly as a step would, and reports how often it is right. */
 export async function evalModel(
   files: string[],
   { model, config, json, ...reading }: LabelledFlags & { model: string },
 ) {
-  const configured = loadConfig(config).encoder;
-  const isShipped = model === 'topic' || model === 'sentiment';
-  const encoder = isShipped ? shippedModelsEncoder(configured) : configured;
-  const bytes = await fetchModel(isShipped ? shippedHead(model) : model, (path) => modelFile(resolve(path)));
-  const { rows, skipped } = await readRows(files, reading);
-  const { labels, classify } = await inProcessModels(() => compileEncoder(encoder)).classifier(bytes);
+  const { encoder } = loadConfig(config);
+  const choice = model === 'topic' || model === 'sentiment' ? ({ shipped: model } as const) : { model, folder: '.' };
+  const { id, labels, classify } = await openClassifier(choice, encoder);
+  const { rows, skipped } = await readLabelledFiles(files, reading);
 
   const spelled = (label: string) =>
     labels.includes(label) ? label : (labels.find((known) => known.toLowerCase() === label.toLowerCase()) ?? label);
@@ -38,7 +30,7 @@ export async function evalModel(
       ...(await classify(text, {})),
     })),
   );
-  if (json) return printJson({ model: modelId(bytes), skipped, ...evaluation });
+  if (json) return printJson({ model: id, skipped, ...evaluation });
   printFigures(evaluation, 'row');
   printConfusion(evaluation);
   printScores(evaluation);

@@ -1,5 +1,4 @@
-import type { Evaluation } from '../../models/training/evaluation.ts';
-import type { ScoreCut } from '../../models/training/score-cuts.ts';
+import type { Evaluation, ScoreCut } from '../../models/training/evaluation.ts';
 import { columns, counted, excerpt, print, printHeading } from '../output.ts';
 
 /** More would not fit across a terminal. */

@@ -4,7 +4,7 @@ import { counted, note } from '../output.ts';
 import { progressDisplay } from '../progress.ts';
 
 /** The labelled rows of a command's files. It tells on standard error of those that it leaves out. */
-export async function readRows(files: string[], options: LabelledOptions) {
+export async function readLabelledFiles(files: string[], options: LabelledOptions) {
   const { rows, skipped } = await withStandardInput(files, (paths) => readLabelledRows(paths, options));
   if (skipped > 0) note(`Left out ${counted(skipped, 'row')} with no text or no label.`);
   return { rows: rows.map(({ text, label }) => ({ text, label })), skipped };

@@ -9,18 +9,17 @@ import { mayUseEncoder } from '../../functions/inference/model-kinds.ts';
 import { isRemoteModel } from '../../functions/inference/model-name.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';
 import { holdBack } from '../../models/training/hold-back.ts';
-import { BY_SUBJECT, BY_WORDING } from '../../models/training/recipes.ts';
-import { trainHead } from '../../models/training/train-head.ts';
+import { BY_SUBJECT, BY_WORDING, trainHead } from '../../models/training/train-head.ts';
 import { loadConfig } from '../../project/config.ts';
 import { counted, note, print, printJson } from '../output.ts';
 import type { LabelledFlags } from './flags.ts';
 import { printFigures } from './report.ts';
-import { mapWithProgress, readRows } from './rows.ts';
+import { mapWithProgress, readLabelledFiles } from './rows.ts';
 
 /** Trains a head on labelled files, writes it, and reports how a trial did on held-back rows. */
 export async function train(files: string[], { out, config, json, ...reading }: LabelledFlags & { out: string }) {
   const encoderOptions = loadConfig(config).encoder;
-  const { rows, skipped } = await readRows(files, reading);
+  const { rows, skipped } = await readLabelledFiles(files, reading);
   const examples = holdBack(rows);
   if (examples.length < rows.length) note(`Left out ${counted(rows.length - examples.length, 'repeated row')}.`);
   await prepareDestination(out);

@@ -9,16 +9,16 @@ import { PROBES } from './probes.ts';
 type Compute<Value> = (text: string, batch: BatchScope) => Promise<{ value: Value; model: string }>;
 
 /** The longest that a loop over texts keeps timers waiting, one of which ends a batch that is out of time. */
-const TURN_MS = 50;
+const YIELD_AFTER_MS = 50;
 
 function inProcessBackend<Value>(compute: Compute<Value>): Backend<Value> {
   async function answer(texts: string[], batch: BatchScope): Promise<Outcomes<Value>> {
     const outcomes: Outcomes<Value> = new Map();
-    let turnStarted = performance.now();
+    let lastYield = performance.now();
     for (const [index, text] of texts.entries()) {
-      if (performance.now() - turnStarted > TURN_MS) {
+      if (performance.now() - lastYield > YIELD_AFTER_MS) {
         await setImmediate();
-        turnStarted = performance.now();
+        lastYield = performance.now();
       }
       batch.signal.throwIfAborted();
       try {

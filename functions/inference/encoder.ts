@@ -1,8 +1,12 @@
+// Runs a compiled encoder: the tokenizer, the graph, and for the default model the branch. The graphs are written by
+// models/encoder on the user's computer, so that a function only has to load them.
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { type Branch, branchAt } from './branch.ts';
+import type { Tensor } from 'onnxruntime-node';
+import { messageOf, ServiceError } from '../errors.ts';
+import { makeOnce } from '../make-once.ts';
 import { ENCODER_FILES, encoderFactsSchema } from './encoder-folder.ts';
-import { loadFile, openGraph } from './graph-session.ts';
+import { openSession } from './onnx-session.ts';
 import { createTokenizer } from './tokenizer.ts';
 
 /** What one forward pass yields. */
@@ -51,4 +55,60 @@ export async function loadEncoder(folder: string): Promise<Encoder> {
   }
 
   return { id, dimension, encode, branch };
+}
+
+/** What the branch adds: its last states, pooled once for the topic and once for the sentiment. */
+export type BranchFeatures = Record<'subject' | 'tone', Float32Array>;
+
+/** Layers that were fine-tuned for topic and tone. They go on from partway through the encoder's own pass. */
+interface Branch {
+  /** From its content. A head names the branch that it was trained with. */
+  id: string;
+  read(encoding: Pick<Encoding, 'embedding' | 'ids' | 'opening'>): Promise<BranchFeatures>;
+}
+
+/** The branch in a file, which is not opened until a text needs it. */
+export function branchAt(path: string, sha256: string): Branch {
+  const opened = new Map<string, ReturnType<typeof openGraph>>();
+  return {
+    id: `branch@${sha256.slice(0, 12)}`,
+    async read({ embedding: { length: width }, ids, opening }) {
+      const run = await makeOnce(opened, path, () => loadFile(path, openGraph));
+      const tokens = opening.length / width;
+      const output = await run({ ids: [ids.slice(0, tokens), [1, tokens]], opening: [opening, [1, tokens, width]] });
+      const pooled = output('pooled');
+      return { subject: pooled.subarray(0, width), tone: pooled.subarray(width) };
+    },
+  };
+}
+
+/** Loads one of a compiled encoder's files, and names it if that fails. */
+async function loadFile<Loaded>(path: string, load: (path: string) => Promise<Loaded>): Promise<Loaded> {
+  try {
+    return await load(path);
+  } catch (error) {
+    throw new ServiceError(`The encoder's file ${path} could not be loaded: ${messageOf(error)}`, { cause: error });
+  }
+}
+
+/** An input of a graph: its values and their shape. */
+type GraphInput = [values: Int32Array | Float32Array, shape: number[]];
+
+/** Opens a graph that pressrun wrote. A run gives a function that reads its outputs by name. */
+async function openGraph(path: string) {
+  // The graph is written in its final form, and the optimiser would swap in fused operators that are slower.
+  const { session, Tensor } = await openSession(path, { graphOptimizationLevel: 'disabled' });
+  return async (inputs: Record<string, GraphInput>) => {
+    const feeds = Object.entries(inputs).map(([name, [values, shape]]) => [
+      name,
+      values instanceof Int32Array ? new Tensor(values, shape) : new Tensor('float32', values, shape),
+    ]);
+    const outputs = await session.run(Object.fromEntries(feeds));
+    return (name: string) => floatsOf(outputs[name]);
+  };
+}
+
+function floatsOf(tensor: Tensor | undefined): Float32Array {
+  if (tensor?.data instanceof Float32Array) return tensor.data;
+  throw new ServiceError("The encoder's graph lacks an output: it was not compiled by this version of pressrun.");
 }

@@ -1,9 +1,12 @@
 import { z } from 'zod';
 import { ConfigError } from '../errors.ts';
 import { parseJson } from '../json.ts';
+import type { Classifier } from './classifier.ts';
 import type { Encoder } from './encoder.ts';
 import { BRANCH_FEATURES, featureWidth, PASS_FEATURES } from './features.ts';
 import type { Head } from './head.ts';
+import { applyHead } from './head.ts';
+import type { SharedEncoder } from './shared-encoder.ts';
 
 const FORMAT = 'pressrun-head';
 /** Version 2 adds the branch. A head that does not read it is written as version 1, which older releases can load. */
@@ -96,4 +99,16 @@ export function checkHead(head: Head, encoder: Pick<Encoder, 'id' | 'dimension' 
   if (!head.wordModel) return;
   const { words, idf, weights } = head.wordModel;
   if (idf.length !== words.size || weights.length !== words.size * width) throw new ConfigError(DAMAGED);
+}
+
+/** Loads a head over the encoder. A damaged one is refused before any time goes on the encoder. */
+export async function loadHeadClassifier(bytes: Uint8Array, open: () => Promise<SharedEncoder>): Promise<Classifier> {
+  const head = parseHead(bytes);
+  const encoder = await open();
+  checkHead(head, encoder);
+  const featuresFor = head.branch === undefined ? encoder.features : encoder.withBranch;
+  return {
+    labels: head.labels,
+    classify: async (text, scope) => applyHead(head, text, await featuresFor(text, scope)),
+  };
 }

@@ -1,5 +1,5 @@
 import { type FeatureName, type Features, joinFeatures } from './features.ts';
-import { addWordLogits, openingOf, type WordModel, wordsOf, wordVector } from './word-model.ts';
+import { addWordLogits, lowerCaseWords, openingOf, type WordModel, wordVector } from './word-model.ts';
 
 /** A fully connected layer. `weights` has a row of inputs for each entry of `bias`. */
 export interface Layer {
@@ -43,7 +43,7 @@ export function logitsOf(head: Omit<Head, 'encoder' | 'labels'>, text: string, f
   const { layers, wordModel } = head;
   const input = joinFeatures(features, head.features);
   const logits = layers.reduce((values, layer, depth) => applyLayer(layer, depth > 0 ? relu(values) : values), input);
-  return wordModel ? addWordLogits(logits, wordModel, wordVector(wordModel, wordsOf(openingOf(text)))) : logits;
+  return wordModel ? addWordLogits(logits, wordModel, wordVector(wordModel, lowerCaseWords(openingOf(text)))) : logits;
 }
 
 export function softmax(logits: Float32Array): number[] {

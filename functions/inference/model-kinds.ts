@@ -19,7 +19,7 @@ const head: ModelKind = {
   name: 'head',
   usesEncoder: true,
   matches: (bytes) => openingOf(bytes).trimStart().startsWith('{'),
-  load: async (bytes, encoder) => (await import('./head-classifier.ts')).loadHeadClassifier(bytes, encoder),
+  load: async (bytes, encoder) => (await import('./head-file.ts')).loadHeadClassifier(bytes, encoder),
 };
 
 /** What a Hugging Face folder is compiled to. */

@@ -3,7 +3,7 @@ import { ConfigError, reasonOf } from '../errors.ts';
 import type { Pins } from '../job/pins.ts';
 import type { Store } from '../store/store.ts';
 import { runFolder } from '../store/work-objects.ts';
-import { readRegisteredModel } from './mlflow-registry.ts';
+import { readRegisteredModel } from './mlflow.ts';
 import { readStoredModel } from './model-files.ts';
 import { kindOfContent } from './model-kinds.ts';
 import { isRemoteModel, whyUnusable } from './model-name.ts';

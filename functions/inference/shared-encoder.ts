@@ -1,6 +1,8 @@
+// Several steps of a job read the same text: topic, sentiment and embedding. The encoder's pass is nearly all of their
+// cost, so this keeps each text's pass for as long as its batch lasts, and the steps need not know of each other.
 import { makeOnce } from '../make-once.ts';
-import { type Encoder, type Encoding, loadEncoder } from './encoder.ts';
-import { type BranchFeatures, type Features, featuresOf } from './features.ts';
+import { type BranchFeatures, type Encoder, type Encoding, loadEncoder } from './encoder.ts';
+import { type Features, featuresOf } from './features.ts';
 
 type Pass = Features & { tokens: number };
 

@@ -13,7 +13,7 @@ export interface WordModel {
 /** The words that occur in a text, by their position in the model. */
 export type WordVector = { position: number; value: number }[];
 
-export const wordsOf = (text: string): string[] => text.toLowerCase().match(/[\p{L}\p{M}\p{N}]+/gu) ?? [];
+export const lowerCaseWords = (text: string): string[] => text.toLowerCase().match(/[\p{L}\p{M}\p{N}]+/gu) ?? [];
 
 /** The part of a text whose words a head may look up. */
 export const openingOf = (text: string) => text.slice(0, MAX_CHARACTERS);

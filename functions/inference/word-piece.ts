@@ -1,7 +1,16 @@
+// BERT's tokenizer.
 // `@huggingface/tokenizers` also reads this kind of tokenizer, but its ids differ from Python's for Greek capitals and
 // rare ideographs, it cannot stop at a length, and its time grows with the cube of a word's length.
 import { z } from 'zod';
-import { bertNormalizerSchema, bertWords } from './bert-words.ts';
+
+/** The `normalizer` of a BERT `tokenizer.json`. */
+const bertNormalizerSchema = z.object({
+  type: z.literal('BertNormalizer'),
+  clean_text: z.boolean(),
+  handle_chinese_chars: z.boolean(),
+  strip_accents: z.boolean().nullish(),
+  lowercase: z.boolean(),
+});
 
 const markerSchema = z.object({ SpecialToken: z.object({ id: z.string() }) }).transform((part) => part.SpecialToken.id);
 
@@ -69,4 +78,25 @@ export function wordPieceTokenizer(definition: z.infer<typeof wordPieceSchema>, 
     }
     return [...ids, last];
   };
+}
+
+const INVISIBLE = /(?![\t\n\r])[\p{Cc}\p{Cf}\p{Co}\p{Cs}\ufffd]/gu;
+const ACCENT = /\p{Mn}/gu;
+const IDEOGRAPH =
+  /[\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\u{20000}-\u{2a6df}\u{2a700}-\u{2b81f}\u{2b920}-\u{2ceaf}\u{2f800}-\u{2fa1f}]/gu;
+const PUNCTUATION = String.raw`\p{P}$+<=>^\x60|~`;
+const WORD = new RegExp(String.raw`[${PUNCTUATION}]|[^\p{White_Space}${PUNCTUATION}]+`, 'gu');
+
+/** Normalises a text as BERT does, and yields its words and punctuation marks. */
+function* bertWords(text: string, options: z.infer<typeof bertNormalizerSchema>): Generator<string> {
+  let normal = text;
+  if (options.clean_text) normal = normal.replace(INVISIBLE, '');
+  if (options.handle_chinese_chars) normal = normal.replace(IDEOGRAPH, ' $& ');
+  if (options.strip_accents ?? options.lowercase) {
+    // Loose accents go first, as decomposing sorts each run of them in quadratic time.
+    normal = normal.replace(ACCENT, '').normalize('NFD').replace(ACCENT, '');
+  }
+  // BERT lowers each letter by itself, where JavaScript would give a word's last sigma its final form.
+  if (options.lowercase) normal = normal.replaceAll('Σ', 'σ').toLowerCase();
+  for (const [word] of normal.matchAll(WORD)) yield word;
 }

@@ -1,4 +1,4 @@
-import { bertBody } from '../encoder/bert-body.ts';
+import { bertBody } from '../encoder/bert-graph.ts';
 import type { Transformer } from '../encoder/model.ts';
 
 const roberta = { hidden: 'classifier.dense', activation: 'Tanh', output: 'classifier.out_proj' };

@@ -5,10 +5,9 @@ import { formatTransformer } from '../../functions/inference/transformer-file.ts
 import { cachePath } from '../../installation/paths.ts';
 import { writeCached } from '../../installation/write-cached.ts';
 import { architectureSchema } from '../encoder/architecture.ts';
-import { contentOf, readModelFile, readSettings, sha256, unusable } from '../encoder/model.ts';
+import { fileContent, readModelFile, readSettings, sha256, unusable } from '../encoder/model.ts';
+import { findWeights, readFacts } from './classifier-folder.ts';
 import { classifierGraph } from './classifier-graph.ts';
-import { readFacts } from './folder-facts.ts';
-import { findWeights } from './folder-weights.ts';
 
 /** Raise it whenever the same folder would compile to other bytes. */
 const COMPILER_VERSION = 1;
@@ -29,7 +28,7 @@ export function modelFile(path: string): string {
   const { type, ...facts } = readFacts(path);
   const source = findWeights(path, type);
   if (statSync(source).size > MAX_BYTES) throw unusable(source, 'it is over 2 GB. Serve it as an endpoint');
-  const weights = contentOf(readModelFile(source));
+  const weights = fileContent(source);
   const config = join(path, 'config.json');
   const key = sha256(JSON.stringify([COMPILER_VERSION, facts, sha256(readModelFile(config)), weights.sha256]));
   const compiled = cachePath('classifiers', key.slice(0, 24), `${basename(path)}.classifier`);

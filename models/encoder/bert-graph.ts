@@ -1,6 +1,15 @@
-import { bertBody } from './bert-body.ts';
-import type { Model } from './model.ts';
-import type { GraphOperation } from './precisions.ts';
+// Writes a BERT-family transformer as an ONNX graph, straight from its weights. Writing the graph here, and not
+// exporting it from PyTorch, needs no Python and lets us choose each operator: docs/encoder.md gives the reasons for
+// those choices.
+
+import type { Architecture } from './architecture.ts';
+import { FAMILIES } from './architecture.ts';
+import type { Model, Transformer } from './model.ts';
+import { OnnxGraph } from './onnx-graph.ts';
+import type { Arithmetic, GraphOperation } from './precisions.ts';
+import { fp32, int8 } from './precisions.ts';
+import type { Weights } from './safetensors.ts';
+import { parseSafetensors } from './safetensors.ts';
 import type { Precision } from './source.ts';
 
 /** The states of a text's first `tokens` tokens after `layers` layers. */
@@ -34,4 +43,115 @@ export function bertGraph(model: Model, precision: Precision, tap?: Tap): Uint8A
   graph.output('means', graph.node('Concat', states.map(meanOf), { axis: 0 }));
   graph.output('embedding', model.normalize ? graph.node('LpNormalization', [pool(last)]) : pool(last));
   return graph.encode();
+}
+
+/**
+ * Starts an ONNX graph with a model's embeddings and layers. It is for one text, which therefore needs no padding and
+ * no mask. Its input is `ids`, and it has no output yet. `states` has the tokens' states before the first layer and
+ * after each, ending in `last`.
+ */
+export function bertBody(model: Transformer, precision: Precision) {
+  const { type, vocabulary, width, layers, attentionHeads } = model.architecture;
+  const family = FAMILIES[type];
+  const weights = parseSafetensors(model.weights.read(), family.prefix, model.origin);
+  const graph = new OnnxGraph();
+  const arithmetic = { fp32, int8 }[precision](graph);
+  const { linear, addAndNormalize, applyLayer } = bertLayers(graph, arithmetic, model.architecture, weights);
+  const ids = graph.input('ids', [1, 'tokens']);
+  const count = graph.node('Shape', [ids], { start: 1 });
+
+  const cutToText = (table: string, axis: number) =>
+    graph.node('Slice', [table, graph.integers(0), count, graph.integers(axis)]);
+
+  function embed(): string {
+    const lookUp = arithmetic.lookUp(weights('embeddings.word_embeddings.weight', [vocabulary, width]), width);
+    const positions = graph.constant(positionTable(model, weights), [model.maxTokens, width]);
+    return addAndNormalize('embeddings.LayerNorm', lookUp(ids), cutToText(positions, 0));
+  }
+
+  function distanceBias(): string {
+    const table = graph.constant(distanceTable(model, weights), [1, attentionHeads, model.maxTokens, model.maxTokens]);
+    return cutToText(cutToText(table, 2), 3);
+  }
+  const bias = family.distanceBias ? distanceBias() : undefined;
+
+  let last = embed();
+  const states = [last];
+  for (let index = 0; index < layers; index++) {
+    last = applyLayer(index, last, bias);
+    states.push(last);
+  }
+  return { graph, states, last, linear, cutToText };
+}
+
+const ACTIVATIONS = {
+  gelu: 'Gelu',
+  gelu_new: 'com.microsoft.FastGelu',
+  gelu_pytorch_tanh: 'com.microsoft.FastGelu',
+  relu: 'Relu',
+};
+
+/** Writes the parts of a transformer into a graph, from weights that are named as its family names them. */
+export function bertLayers(graph: OnnxGraph, arithmetic: Arithmetic, architecture: Architecture, weights: Weights) {
+  const { type, width, innerWidth, attentionHeads, activation, epsilon } = architecture;
+  const family = FAMILIES[type];
+
+  const linear = (name: string, inputs: number, outputs: number) =>
+    arithmetic.linear(weights(`${name}.weight`, [outputs, inputs]), weights(`${name}.bias`, [outputs]));
+
+  /** Two nodes, which together take a fifth of the time of the fused SkipLayerNormalization. */
+  function addAndNormalize(name: string, ...terms: [string, string]): string {
+    const affine = ['weight', 'bias'].map((part) => graph.constant(weights(`${name}.${part}`, [width])));
+    return graph.node('LayerNormalization', [graph.node('Add', terms), ...affine], { epsilon: { float: epsilon } });
+  }
+
+  function attend(layer: string, state: string, bias?: string): string {
+    const { query, key, value, mix, attentionNorm } = family.parts;
+    const inputs = [query, key, value].map((part) => linear(`${layer}.${part}`, width, width)(state));
+    // The bias is attention's sixth input.
+    if (bias) inputs.push('', '', bias);
+    const attended = graph.node('com.microsoft.MultiHeadAttention', inputs, { num_heads: attentionHeads });
+    return addAndNormalize(`${layer}.${attentionNorm}`, linear(`${layer}.${mix}`, width, width)(attended), state);
+  }
+
+  function feedForward(layer: string, state: string): string {
+    const up = linear(`${layer}.${family.parts.up}`, width, innerWidth);
+    const down = linear(`${layer}.${family.parts.down}`, innerWidth, width);
+    const network: GraphOperation = (value) => down(graph.node(ACTIVATIONS[activation], [up(value)]));
+    return addAndNormalize(`${layer}.${family.parts.outputNorm}`, arithmetic.eachToken(network)(state), state);
+  }
+
+  /** The states after the layer at this index, from those before it. `bias` is added to attention's scores. */
+  function applyLayer(index: number, state: string, bias?: string): string {
+    const layer = `${family.layer}.${index}`;
+    return feedForward(layer, attend(layer, state, bias));
+  }
+
+  return { linear, addAndNormalize, applyLayer };
+}
+
+/** What is added to a token's embedding at each position. Every token is of the first type, so that is included. */
+function positionTable({ architecture, maxTokens }: Transformer, weights: Weights): Float32Array {
+  const { type, width, positions, firstPosition, tokenTypes } = architecture;
+  const all = weights('embeddings.position_embeddings.weight', [positions, width]);
+  const table = all.subarray(firstPosition * width, (firstPosition + maxTokens) * width);
+  if (!FAMILIES[type].tokenTypes) return table;
+  const types = weights('embeddings.token_type_embeddings.weight', [tokenTypes, width]);
+  return table.map((value, at) => value + (types[at % width] ?? 0));
+}
+
+/** MPNet has 16 buckets in each direction: one for each distance below 8, and wider ones from there to 128. */
+function bucketOf(offset: number): number {
+  const distance = Math.abs(offset);
+  const bucket = distance < 8 ? distance : Math.min(15, Math.floor(Math.log2(distance ** 2)) + 2);
+  return offset > 0 ? 16 + bucket : bucket;
+}
+
+/** What MPNet adds to the score of every attention head, query and key. */
+function distanceTable({ architecture: { attentionHeads }, maxTokens }: Transformer, weights: Weights): Float32Array {
+  const buckets = weights('encoder.relative_attention_bias.weight', [32, attentionHeads]);
+  return new Float32Array(attentionHeads * maxTokens ** 2).map((_, at) => {
+    const offset = (at % maxTokens) - (Math.floor(at / maxTokens) % maxTokens);
+    return buckets[bucketOf(offset) * attentionHeads + Math.floor(at / maxTokens ** 2)] ?? 0;
+  });
 }

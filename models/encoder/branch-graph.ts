@@ -1,5 +1,5 @@
 import type { Tap } from './bert-graph.ts';
-import { bertLayers } from './bert-layers.ts';
+import { bertLayers } from './bert-graph.ts';
 import { OnnxGraph } from './onnx-graph.ts';
 import { packagedModel } from './packaged-model.ts';
 import { int8 } from './precisions.ts';

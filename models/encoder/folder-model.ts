@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { architectureSchema } from './architecture.ts';
 import { readTokenizer } from './folder-tokenizer.ts';
-import { contentOf, type Model, readModelFile, readSettings, unusable } from './model.ts';
+import { contentOf, fileContent, type Model, readSettings, unusable } from './model.ts';
 
 const modulesSchema = z.array(z.object({ type: z.string(), path: z.string() }));
 const transformerSchema = z.object({ max_seq_length: z.int().min(3).nullish(), do_lower_case: z.boolean().optional() });
@@ -62,7 +62,7 @@ export function readFolderModel(folder: string): Model {
   return {
     origin: folder,
     architecture,
-    weights: contentOf(readModelFile(findWeights(transformer))),
+    weights: fileContent(findWeights(transformer)),
     tokenizer: contentOf(readTokenizer(transformer)),
     lowercase: settings?.do_lower_case ?? false,
     maxTokens: Math.min(length ?? Infinity, architecture.positions - architecture.firstPosition),

@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import type { z } from 'zod';
 import { ConfigError, errorCode, messageOf } from '../../functions/errors.ts';
+import { cachePath } from '../../installation/paths.ts';
+import { writeCached } from '../../installation/write-cached.ts';
 import type { Architecture } from './architecture.ts';
 
 /** Contents that are known by their hash before they are read. */
@@ -33,6 +35,28 @@ export function sha256(bytes: Uint8Array | string): string {
 
 export function contentOf(bytes: Buffer): Content {
   return { sha256: sha256(bytes), read: () => bytes };
+}
+
+/** A second change within the resolution of a file system's clock would leave a file's times as they were. */
+const SETTLED_MS = 2000;
+
+/**
+ * A large file's contents. Hashing weights takes up to a second, and every command plans its jobs, so the hash is kept
+ * in the cache under the file's size, inode and times, as Git's index does. The file is read only if it is compiled.
+ */
+export function fileContent(path: string): Content {
+  const stats = statSync(path, { bigint: true, throwIfNoEntry: false });
+  if (!stats || Date.now() - Number(stats.ctimeMs) < SETTLED_MS) return contentOf(readModelFile(path));
+  const entry = cachePath('hashes', sha256([path, stats.size, stats.ino, stats.mtimeNs, stats.ctimeNs].join()));
+  const known = existsSync(entry) ? readFileSync(entry, 'utf8') : '';
+  if (/^[\da-f]{64}$/.test(known)) return { sha256: known, read: () => readModelFile(path) };
+  const content = contentOf(readModelFile(path));
+  try {
+    writeCached(entry, content.sha256);
+  } catch {
+    // With a cache that cannot be written, the file is only hashed again next time.
+  }
+  return content;
 }
 
 /** The error for a file or folder that cannot be made into an encoder or a classifier. */

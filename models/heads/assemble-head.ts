@@ -1,6 +1,6 @@
 import { type Features, featureWidth, joinFeatures, PASS_FEATURES } from '../../functions/inference/features.ts';
 import { applyLayer, type Head, type Layer } from '../../functions/inference/head.ts';
-import { addWordLogits, openingOf, wordsOf, wordVector } from '../../functions/inference/word-model.ts';
+import { addWordLogits, lowerCaseWords, openingOf, wordVector } from '../../functions/inference/word-model.ts';
 import { packagedModel } from '../encoder/packaged-model.ts';
 import type { Weights } from '../encoder/safetensors.ts';
 import { fitWords } from '../training/fit-words.ts';
@@ -54,7 +54,11 @@ export function assembleHead(
   const features = [HEADS[name].pooling, ...PASS_FEATURES];
   const labelled = <Each extends Story>(stories: Each[]) =>
     stories
-      .map((story) => ({ ...story, words: wordsOf(openingOf(story.text)), target: labels.indexOf(story[name] ?? '') }))
+      .map((story) => ({
+        ...story,
+        words: lowerCaseWords(openingOf(story.text)),
+        target: labels.indexOf(story[name] ?? ''),
+      }))
       .filter(({ target }) => target >= 0);
 
   const layers = trainedLayers(name, weights);

@@ -2,8 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { messageOf } from '../../functions/errors.ts';
-import { branchAt } from '../../functions/inference/branch.ts';
-import { loadEncoder } from '../../functions/inference/encoder.ts';
+import { branchAt, loadEncoder } from '../../functions/inference/encoder.ts';
 import { featuresOf } from '../../functions/inference/features.ts';
 import { applyHead, type Head } from '../../functions/inference/head.ts';
 import { formatHead } from '../../functions/inference/head-file.ts';

@@ -1,10 +1,8 @@
 import { applyLayer, type Layer, relu, softmax } from '../../functions/inference/head.ts';
-import { adam } from './adam.ts';
 import { type Random, seededRandom, shuffled } from './random.ts';
-import { findScaling } from './scaling.ts';
 
 /** An input with the position of its label. Weights should average 1. */
-export interface Sample {
+interface Sample {
   input: Float32Array;
   target: number;
   weight: number;
@@ -92,4 +90,67 @@ function trainableLayer(inputs: number, units: number, decay: number, random: Ra
 
 function addMultiple(sums: Float32Array, values: Float32Array, factor: number): void {
   for (let index = 0; index < values.length; index++) sums[index] = (sums[index] ?? 0) + factor * (values[index] ?? 0);
+}
+
+/** The share of the mean variance that is added to each, so that an input which hardly varies is not blown up. */
+const VARIANCE_FLOOR = 0.001;
+
+/** Gives each input a mean of 0 and a variance of about 1, whatever the encoder's own scale. */
+function findScaling(inputs: Float32Array[], width: number) {
+  const average = (term: (value: number, index: number) => number) => {
+    const sums = new Float64Array(width);
+    for (const input of inputs) {
+      for (let index = 0; index < width; index++) sums[index] = (sums[index] ?? 0) + term(input[index] ?? 0, index);
+    }
+    return Float32Array.from(sums, (sum) => sum / inputs.length);
+  };
+  const means = average((value) => value);
+  const variances = average((value, index) => (value - (means[index] ?? 0)) ** 2);
+  const floor = (VARIANCE_FLOOR * variances.reduce((sum, variance) => sum + variance)) / width;
+  const scales = variances.map((variance) => (variance > 0 ? 1 / Math.sqrt(variance + floor) : 0));
+
+  return {
+    apply: (input: Float32Array) => input.map((value, index) => (value - (means[index] ?? 0)) * (scales[index] ?? 0)),
+    /** Turns a layer that was trained on scaled inputs into one that takes them as they are. */
+    fold(layer: Layer): Layer {
+      const weights = layer.weights.map((weight, index) => weight * (scales[index % width] ?? 0));
+      const negatedMeans = means.map((mean) => -mean);
+      return { weights, bias: applyLayer({ weights, bias: layer.bias }, negatedMeans) };
+    },
+  };
+}
+
+const MEAN_MEMORY = 0.9;
+const SQUARE_MEMORY = 0.99;
+
+/** Numbers under training. Examples add to `gradient`, and `step` uses it up. */
+interface Parameter {
+  values: Float32Array;
+  gradient: Float32Array;
+  step(rate: number): void;
+}
+
+/** Trains `values` in place by Adam with decoupled weight decay (AdamW). */
+function adam(values: Float32Array, decay: number): Parameter {
+  const gradient = new Float32Array(values.length);
+  // An idle unit's averages shrink for ever, and in float32 would soon be denormal, which is slow.
+  const means = new Float64Array(values.length);
+  const squares = new Float64Array(values.length);
+  let steps = 0;
+
+  function step(rate: number): void {
+    steps += 1;
+    const stride = (rate * Math.sqrt(1 - SQUARE_MEMORY ** steps)) / (1 - MEAN_MEMORY ** steps);
+    for (let index = 0; index < values.length; index++) {
+      const slope = gradient[index] ?? 0;
+      const mean = MEAN_MEMORY * (means[index] ?? 0) + (1 - MEAN_MEMORY) * slope;
+      const square = SQUARE_MEMORY * (squares[index] ?? 0) + (1 - SQUARE_MEMORY) * slope * slope;
+      means[index] = mean;
+      squares[index] = square;
+      values[index] = (values[index] ?? 0) * (1 - rate * decay) - (stride * mean) / (Math.sqrt(square) + 1e-8);
+    }
+    gradient.fill(0);
+  }
+
+  return { values, gradient, step };
 }

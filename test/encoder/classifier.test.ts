@@ -1,7 +1,6 @@
 // That the scores are those of transformers is for the interoperability tests.
-import './own-cache.ts';
 import { truncateSync } from 'node:fs';
-import { expect, it } from 'vitest';
+import { beforeEach, expect, it } from 'vitest';
 import { inProcessModels } from '../../functions/inference/models.ts';
 import { fetchModel, modelId } from '../../functions/inference/pin-models.ts';
 import { addStack } from '../../infra/stack.ts';
@@ -11,7 +10,10 @@ import { parseJsonLines } from '../support/articles.ts';
 import { openMachine } from '../support/machine.ts';
 import { predicts, startServer } from '../support/model-server.ts';
 import { createProject, temporaryFolder } from '../support/project.ts';
+import { useOwnCache } from './own-cache.ts';
 import { CONFIG, SHAPE, safetensors, tinyModel, tinyTensors } from './tiny-model.ts';
+
+beforeEach(() => void useOwnCache());
 
 const zeros = (length) => Array(length).fill(0);
 

@@ -1,11 +1,12 @@
-import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
-import { beforeEach, describe, expect, it, vi } from 'vitest';
+import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { loadEncoder } from '../../functions/inference/encoder.ts';
+import { cachePath } from '../../installation/paths.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';
-import { quantizeRows } from '../../models/encoder/matrix.ts';
 import { pinnedFile } from '../../models/encoder/packaged-model.ts';
+import { quantizeRows } from '../../models/encoder/precisions.ts';
 import { describeEncoder, shippedModelsEncoder } from '../../models/encoder/source.ts';
 import { seeded } from '../support/properties.ts';
 import { useOwnCache } from './own-cache.ts';
@@ -32,6 +33,21 @@ describe("an encoder's id", () => {
   ])('differs with the %s', (_, files) => {
     expect(idOf(files)).not.toBe(idOf({}));
   });
+});
+
+it("hashes a folder's weights again only when they have changed", () => {
+  const path = tinyModel();
+  const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 60_000);
+  onTestFinished(() => clock.mockRestore());
+  const { id } = describeEncoder({ path });
+  const [entry] = readdirSync(cachePath('hashes'));
+  // Only a plan that trusts the kept hash can be misled by it.
+  writeFileSync(cachePath('hashes', entry), '0'.repeat(64));
+  expect(describeEncoder({ path }).id).not.toBe(id);
+  rmSync(join(path, 'model.safetensors'));
+  writeFileSync(join(path, 'model.safetensors'), safetensors(tinyTensors()));
+  utimesSync(join(path, 'model.safetensors'), 1, 1);
+  expect(describeEncoder({ path }).id).toBe(id);
 });
 
 describe('the shipped models', () => {

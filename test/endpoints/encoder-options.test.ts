@@ -1,11 +1,11 @@
 import { describe, expect, it, vi } from 'vitest';
-import { openEncoder } from '../../cli/open-encoder.ts';
 import { loadEncoder } from '../../functions/inference/encoder.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';
 import { prefixesOf } from '../../models/encoder/prompts.ts';
 import { loadConfig } from '../../project/config.ts';
 import { describeSpace } from '../../project/encoder-options.ts';
 import { buildManifest, planManifest } from '../../project/manifest.ts';
+import { openEncoder } from '../../runtime/open-encoder.ts';
 import { useOwnCache } from '../encoder/own-cache.ts';
 import { tinyModel } from '../encoder/tiny-model.ts';
 import { createProject } from '../support/project.ts';

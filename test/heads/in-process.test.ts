@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { loadEncoder } from '../../functions/inference/encoder.ts';
-import { lexiconTotals } from '../../functions/inference/lexicon.ts';
+import { lexiconTotals } from '../../functions/inference/features.ts';
 import { inProcessModels } from '../../functions/inference/models.ts';
 import { shippedHead } from '../../installation/paths.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';

@@ -4,7 +4,7 @@ import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { answer, remoteAdmin } from '../../functions/admin/exchange.ts';
 import { prepareStack } from '../../functions/admin/prepare-stack.ts';
 import { StoreError } from '../../functions/errors.ts';
-import { withMlflowSecret } from '../../functions/inference/mlflow-secret.ts';
+import { withMlflowSecret } from '../../functions/inference/mlflow.ts';
 import { folderStore } from '../../functions/store/folder-store.ts';
 import { adminInvoker } from '../../runtime/stack/invoke-admin.ts';
 import { temporaryFolder } from '../support/project.ts';

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { beforeAll, expect, test, vi } from 'vitest';
-import { openEncoder } from '../../cli/open-encoder.ts';
 import { loadEncoder } from '../../functions/inference/encoder.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';
 import { loadConfig } from '../../project/config.ts';
 import { describeSpace } from '../../project/encoder-options.ts';
+import { openEncoder } from '../../runtime/open-encoder.ts';
 import { createProject } from '../support/project.ts';
 import { writeReferenceModel } from '../support/reference-model.ts';
 import { runScript } from './python.ts';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { findYamlCycle } from '../../project/yaml-cycle.ts';
+import { findYamlCycle } from '../../project/config.ts';
 
 it.each([
   ['jobs: { j: { steps: [clean, &s { use: ./s.mjs, me: *s }] } }', 'jobs.j.steps[1].me'],
