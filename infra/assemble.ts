@@ -4,7 +4,7 @@ import type { Construct } from 'constructs';
 import { EXCHANGE_FOLDER } from '../functions/admin/exchange.ts';
 import type { StackOutputs } from '../functions/admin/stack-outputs.ts';
 import { ConfigError } from '../functions/errors.ts';
-import type { MetricName } from '../functions/machine/telemetry.ts';
+import type { MetricName } from '../functions/machine/metric-names.ts';
 import { grantJobs, grantModels, grantStorage } from './access.ts';
 import { planAssets, withAssets } from './assets.ts';
 import { StackDatabase } from './database.ts';

@@ -7,7 +7,7 @@ import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Duration, RemovalPolicy, Stack } from 'aws-cdk-lib/core';
 import { Construct } from 'constructs';
 import { EXCHANGE_FOLDER } from '../functions/admin/exchange.ts';
-import { METRICS_NAMESPACE } from '../functions/machine/telemetry.ts';
+import { METRICS_NAMESPACE } from '../functions/machine/metric-names.ts';
 import type { FunctionEnvironment } from '../functions/run/invocation.ts';
 import { acknowledge } from './acknowledge.ts';
 import { type Bundle, MANIFEST_FILE } from './assets.ts';

@@ -24,7 +24,7 @@ import type { Queue } from 'aws-cdk-lib/aws-sqs';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Annotations, Aws, Duration, Stack } from 'aws-cdk-lib/core';
 import { Construct } from 'constructs';
-import { METRICS_NAMESPACE, type MetricName } from '../functions/machine/telemetry.ts';
+import { METRICS_NAMESPACE, type MetricName } from '../functions/machine/metric-names.ts';
 import type { Functions } from './functions.ts';
 
 const INTERVALS = 3;

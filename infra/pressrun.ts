@@ -5,7 +5,7 @@ import type { IDatabaseCluster } from 'aws-cdk-lib/aws-rds';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
-import type { MetricName } from '../functions/machine/telemetry.ts';
+import type { MetricName } from '../functions/machine/metric-names.ts';
 import { packagePath } from '../installation/paths.ts';
 import type { PressrunProps } from './props.ts';
 

@@ -1,18 +1,6 @@
 import { Logger } from '@aws-lambda-powertools/logger';
 import { Metrics, MetricUnit } from '@aws-lambda-powertools/metrics';
-
-export const METRICS_NAMESPACE = 'Pressrun';
-
-/** What the functions publish, and so all that an alarm or a dashboard can show of their own. */
-export type MetricName =
-  | 'PendingRows'
-  | 'RowsProcessed'
-  | 'RowsSkipped'
-  | 'RowsFailed'
-  | 'RowsOnFallback'
-  | 'RunsSucceeded'
-  | 'RunsFailed'
-  | 'RunsPassedOver';
+import type { MetricName } from './metric-names.ts';
 
 /** Logs name runs, batches and reasons, and never carry a row's text. */
 export const logger = new Logger();
