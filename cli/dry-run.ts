@@ -76,7 +76,7 @@ async function previewTable(runtime: Runtime, job: TableJob, { limit, refresh }:
 /** The output is taken to be as large as the source. */
 export async function previewOfFiles(job: FileJob, limit: number | undefined, concurrency: number) {
   const found = await (await import('../functions/files/preview.ts')).previewFiles(job, concurrency, limit);
-  const { countParts } = await import('../functions/files/write/parts.ts');
+  const { countParts } = await import('../functions/files/phases/write.ts');
   const { batches } = found;
   const rows = Math.min(found.rows, limit ?? found.rows);
   const share = rows / found.rows || 0;

@@ -5,7 +5,7 @@ import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { ArnFormat, Aws } from 'aws-cdk-lib/core';
 import { parseBedrockModel } from '../functions/backends/endpoints/identity.ts';
 import { ConfigError } from '../functions/errors.ts';
-import { isGlob, rootOf } from '../functions/files/read/pattern.ts';
+import { isGlob, rootOf } from '../functions/files/read/file-system.ts';
 import type { Call } from '../functions/job/planned-step.ts';
 import { parseS3Url } from '../functions/store/s3-url.ts';
 

@@ -1,6 +1,6 @@
 // Reads dates as exports and feeds spell them. `Date.parse` guesses, and a wrong guess would be stored unnoticed, so a
 // spelling with two meanings is refused here unless the rest of its file shows which one is meant.
-import { refusal, type SourceFile } from '../../functions/files/read/file-record.ts';
+import { fileError, type SourceFile } from '../../functions/files/read/file-record.ts';
 
 /** A date as ISO 8601: the day as it was written, and the moment in UTC. */
 export interface Moment {
@@ -225,7 +225,7 @@ export function learnDateOrder(file: SourceFile): { read: DateReader; settle(): 
       if (shown.size === 1) return [...shown][0];
       if (!ambiguous) return undefined;
       const cause = `the date "${ambiguous.text}" is ambiguous: its day or its month may come first`;
-      throw refusal(file, ambiguous.line, `${cause}. Say which with --date-order dmy or --date-order mdy`);
+      throw fileError(file, ambiguous.line, `${cause}. Say which with --date-order dmy or --date-order mdy`);
     },
   };
 }

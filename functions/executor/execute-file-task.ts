@@ -1,7 +1,8 @@
-import { runObjects } from '../files/run-objects.ts';
-import { doTask } from '../files/tasks/do-task.ts';
-import type { TaskContext } from '../files/tasks/task-context.ts';
-import type { TaskResult } from '../files/work.ts';
+import { isUsageError } from '../errors.ts';
+import { checkJobVersion, runObjects } from '../files/checkpoint.ts';
+import type { TaskContext } from '../files/tasks/context.ts';
+import { runStoredRows } from '../files/tasks/steps.ts';
+import type { FileTask, TaskAnswer, TaskResult } from '../files/work.ts';
 import type { FileJob } from '../job/job.ts';
 import type { Invocation } from '../run/invocation.ts';
 import { storedRunState } from '../store/run-state.ts';
@@ -38,4 +39,19 @@ export async function executeFileTask(
   };
   await objects.putResult(batch, result);
   return result;
+}
+
+/** Loads only the code that the task needs. An error that is the user's to correct is part of the answer. */
+async function doTask(context: TaskContext, task: FileTask, batch: number): Promise<TaskAnswer> {
+  try {
+    checkJobVersion(context.job, task.jobVersion);
+    if (task.kind === 'steps') return await runStoredRows(context, task);
+    if (task.kind === 'read') return await (await import('../files/tasks/read.ts')).readSplit(context, task);
+    if (task.kind === 'ids') return await (await import('../files/tasks/ids.ts')).checkIds(context, task);
+    const { fitPart, writePart } = await import('../files/tasks/write.ts');
+    return await (task.kind === 'fit' ? fitPart(context, task) : writePart(context, task, batch));
+  } catch (error) {
+    if (!(error instanceof Error && isUsageError(error.name))) throw error;
+    return { error: { name: error.name, message: error.message } };
+  }
 }

@@ -1,26 +1,34 @@
 import { z } from 'zod';
+import { aggregate } from '../job/aggregate.ts';
 import type { FileJob } from '../job/job.ts';
+import { startTally } from '../run/batch-tally.ts';
 import type { BatchErrors, Connector, WaveOutcome } from '../run/connector.ts';
 import type { Invocation } from '../run/invocation.ts';
 import type { Run } from '../run/state.ts';
 import { openStore } from '../store/store.ts';
-import { checkFiles } from './check-files.ts';
-import { type Checkpoint, emptyOutcome } from './checkpoint.ts';
-import { collectWave } from './collect-wave.ts';
-import { isEarlierRun, lastOutcome } from './earlier-run.ts';
-import type { FileRun, Halt } from './file-run.ts';
-import { firstCheckpoint } from './first-checkpoint.ts';
-import { checkJobVersion } from './job-version.ts';
-import { nextPhase, reportAggregates } from './next-phase.ts';
-import { nextWave } from './next-wave.ts';
-import { runObjects } from './run-objects.ts';
+import { checkFiles } from './check.ts';
+import {
+  type Checkpoint,
+  checkJobVersion,
+  emptyOutcome,
+  type FileRun,
+  newCheckpoint,
+  type RunObjects,
+  runObjects,
+} from './checkpoint.ts';
+import { commitEarlierRun, isEarlierRun, lastOutcome } from './earlier-run.ts';
+import { listSource } from './phases/read.ts';
+import { commitOutput } from './phases/write.ts';
 import type { SourceSplit } from './splits.ts';
+import { acceptWave, planWave } from './waves.ts';
+import type { Halt } from './work.ts';
 import { closeStaging, hasCommitted } from './write/commit.ts';
-import { commitEarlierRun } from './write/earlier-commit.ts';
-import { receiptsAmong } from './write/output-names.ts';
-import { publish } from './write/publish.ts';
+import { markersAmong } from './write/output-names.ts';
 
-/** Absent before the first wave. With the phase in it, a run that has committed can end without the work store. */
+/**
+ * The checkpoint's key is absent before the first wave. With the phase beside it,
+ * a run that has committed can end without the work store.
+ */
 const cursorSchema = z.object({ checkpoint: z.string().optional(), phase: z.string().optional() });
 const DONE = { phase: 'done' };
 const cursorOf = ({ cursor }: Run) => cursorSchema.parse(cursor ?? {});
@@ -30,7 +38,7 @@ const cursorOf = ({ cursor }: Run) => cursorSchema.parse(cursor ?? {});
  * stay with the executors, whose side is in `tasks/`. `splitBytes` stands in for the size that the source would give.
  */
 export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, splitBytes?: number): Connector {
-  /** Does a task on the checkpoint that the run's cursor names, once however often it is called. */
+  /** Does a task on the checkpoint that the run's cursor names. A repeat of the call gets the first call's answer. */
   async function advance<T>(run: Run, name: string, task: (context: FileRun) => Promise<T>) {
     const objects = runObjects(work, run.id);
     const key = cursorOf(run).checkpoint;
@@ -39,7 +47,7 @@ export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, s
         ? await objects.get<Checkpoint>(key)
         : await firstCheckpoint(job, run, objects, splitBytes);
       checkJobVersion(job, checkpoint.jobVersion);
-      // Only now is it sure that the machine went on from the task that was done with these.
+      // Delete the last task's inputs only now: until this task began, that one could still be retried.
       await objects.delete(checkpoint.spent.splice(0));
       // The list can be long, and most waves of a large job have no use for it.
       let listed: Promise<SourceSplit[]> | undefined;
@@ -49,10 +57,10 @@ export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, s
     });
   }
 
-  /** Once the folder holds the run's receipt, the output is this run's, and no other trouble can fail it. */
-  async function endIfCommitted(run: Run, trouble: unknown) {
+  /** Once the folder holds the run's commit marker, the output is this run's, and no later error can fail the run. */
+  async function endIfCommitted(run: Run, error: unknown) {
     const folder = job.dest && cursorOf(run).phase === 'commit' && (await openStore(job.dest.path, 'output'));
-    if (!folder || !(await hasCommitted(folder, run.id))) throw trouble;
+    if (!folder || !(await hasCommitted(folder, run.id))) throw error;
     await closeStaging(folder, run.id);
     // The wave in hand only wrote the parts. Those before it have counted every row.
     return { cursor: DONE, outcome: emptyOutcome() };
@@ -61,7 +69,7 @@ export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, s
   return {
     async check(run) {
       const { inDest } = await checkFiles(job, run.limit);
-      if (job.dest) await runObjects(work, run.id).putEarlierRuns(receiptsAmong(inDest).map(({ runId }) => runId));
+      if (job.dest) await runObjects(work, run.id).putEarlierRuns(markersAmong(inDest).map(({ runId }) => runId));
       return { pending: null, warnings: [] };
     },
     async partition(run) {
@@ -87,9 +95,16 @@ export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, s
   };
 }
 
+async function firstCheckpoint(job: FileJob, run: Run, objects: RunObjects, splitBytes?: number): Promise<Checkpoint> {
+  const checkpoint = newCheckpoint(job, await listSource(job, run, objects, splitBytes));
+  // A source with no rows has no batch, and still has its figures.
+  checkpoint.outcome.tally = { ...startTally(job, undefined, []), aggregates: aggregate(job.aggregate, []) };
+  return checkpoint;
+}
+
 async function partition(context: FileRun): Promise<{ batches: number[]; pending?: number }> {
   const { phase, rows, badRecords } = context.checkpoint;
-  const batches = await nextWave(context);
+  const batches = await planWave(context);
   // The machine would take the run for a success.
   if (batches.length === 0) throw new Error(`The run has nothing to do, though it is still in its phase "${phase}".`);
   return { batches, pending: phase === 'read' ? undefined : rows + badRecords };
@@ -103,12 +118,10 @@ async function reduce(
   const { job, checkpoint } = context;
   let halt: Halt | undefined;
   if (checkpoint.wave.length > 0) {
-    halt = await collectWave(context, errors);
-    if (halt) reportAggregates(checkpoint);
-    else halt = await nextPhase(context);
+    halt = await acceptWave(context, errors);
     if (!halt && checkpoint.phase === 'commit') return { outcome: 'unfinished' };
   } else if (job.dest) {
-    if ((await publish(context, job.dest)) === 'unfinished') return { outcome: 'unfinished' };
+    if ((await commitOutput(context)) === 'unfinished') return { outcome: 'unfinished' };
     checkpoint.phase = 'done';
   }
   const { outcome } = checkpoint;

@@ -1,14 +1,14 @@
 import type { FileJob } from '../job/job.ts';
-import { runsAsItReads, weigh } from './batch-size.ts';
-import { checkFiles } from './check-files.ts';
-import { countBatches } from './count-batches.ts';
+import { batchRows, blockSize, runsAsItReads, weigh } from './batch-size.ts';
+import { checkFiles } from './check.ts';
+import { namedColumns } from './columns.ts';
 import type { Declare } from './parquet/types.ts';
 import type { SourceFile } from './read/file-record.ts';
 import { type FileSystem, openFileSystem } from './read/file-system.ts';
 import { readRecords } from './read/read-records.ts';
-import { namedColumns } from './source-columns.ts';
-import { planSplits, totalBytes } from './splits.ts';
-import { ownFiles } from './write/occupants.ts';
+import { planSplits, skipping, totalBytes } from './splits.ts';
+import { newReading, splitBlocks } from './tasks/read.ts';
+import { ownFiles } from './write/output-names.ts';
 
 const SAMPLE_BYTES = 32 * 1024 * 1024;
 const SAMPLE_FILES = 200;
@@ -95,4 +95,43 @@ async function takeSample(job: FileJob, files: SourceFile[]) {
     }
   }
   return { ...sample, whole: files.length <= SAMPLE_FILES };
+}
+
+interface Forecast {
+  concurrency: number;
+  limit: number;
+  /** The source's rows, what each of a sample of them weighs, and whether that sample is all of them. */
+  rows: number;
+  weights: number[];
+  whole: boolean;
+}
+
+/** How many batches a run makes if nothing goes wrong. For stored rows beyond the sample it is an estimate. */
+async function countBatches(job: FileJob, files: SourceFile[], forecast: Forecast): Promise<number> {
+  const { concurrency, limit, rows, weights, whole } = forecast;
+  const splits = planSplits(job, files, concurrency);
+  if (runsAsItReads(job, limit === Infinity ? null : limit)) return splits.length;
+
+  const bytes = totalBytes(files);
+  const block = blockSize(job, bytes, false);
+  const size = batchRows(job, concurrency, Math.min(rows, limit));
+  const average = weights.reduce((sum, weight) => sum + weight, 0) / weights.length;
+  const blockRows = Math.min(block.rows, Math.ceil(block.bytes / average) || 1);
+  let [batches, left] = [0, limit];
+  for (const split of splits) {
+    if (left === 0) break;
+    if (whole || limit <= weights.length) {
+      const reading = newReading();
+      for await (const draft of splitBlocks(skipping(job), { split, block, limit: left }, reading)) {
+        batches += Math.ceil(draft.block.rows.length / size);
+      }
+      left -= reading.rows;
+    } else {
+      const share = (split.range ? split.range.end - split.range.start : totalBytes(split.files)) / bytes;
+      const own = Math.min(Math.round(rows * share), left);
+      batches += Math.floor(own / blockRows) * Math.ceil(blockRows / size) + Math.ceil((own % blockRows) / size);
+      left -= own;
+    }
+  }
+  return batches;
 }

@@ -3,14 +3,13 @@ import type { BatchResult } from '../job/batch.ts';
 import type { Pins } from '../job/pins.ts';
 import type { Tally } from '../job/tally.ts';
 import type { BlockSize } from './batch-size.ts';
-import type { Halt } from './file-run.ts';
 import type { SourceSplit } from './splits.ts';
 import type { Sums } from './sums.ts';
-import type { ColumnTypes } from './write/column-types.ts';
-import type { DeclaredColumns } from './write/declared-columns.ts';
+import type { ColumnTypes, DeclaredColumns } from './write/column-types.ts';
 
 // What Partition asks of an executor, and what the executor answers. Neither holds a row: rows lie in objects of their
-// own, which only executors open. Each has a new name, out of reach of a late executor that does its task again.
+// own, which only executors open. Their keys are random, so a duplicate executor cannot overwrite them.
+// A run can outlast a deploy, so the fields keep their spelling and a new field is optional.
 
 /** How many lines and records of a file come before a range of it. */
 export interface Offset {
@@ -18,15 +17,15 @@ export interface Offset {
   records: number;
 }
 
-/** Where some rows stand in the source: the number of their split, of their block in it, and of their first in that. */
-export type Rank = [split: number, block: number, row: number];
+/** Where a row stands in the source: its split, its block in that split, and its index in that block. */
+export type RowPosition = [split: number, block: number, row: number];
 
-export const byRank = (a: Rank, b: Rank) => a[0] - b[0] || a[1] - b[1] || a[2] - b[2];
+export const byPosition = (a: RowPosition, b: RowPosition) => a[0] - b[0] || a[1] - b[1] || a[2] - b[2];
 
-/** A work object of output rows, or of rejected ones, whose lines lack the `lines` before their split. */
-export interface StoredRows {
+/** A work object of output rows or of rejects. A reject's line in its file is its own `line` plus these `lines`. */
+export interface SpillFile {
   key: string;
-  rank: Rank;
+  rank: RowPosition;
   rows: number;
   bytes: number;
   lines: number;
@@ -55,7 +54,7 @@ export interface ReadTask {
 export interface StepsTask {
   kind: 'steps';
   key: string;
-  rank: Rank;
+  rank: RowPosition;
   rows: number;
   before: Offset;
   failure?: string;
@@ -71,25 +70,27 @@ export interface IdsTask {
 export interface PartTask {
   kind: 'fit' | 'write';
   name: string;
-  slices: { piece: StoredRows; from: number; to: number }[];
+  slices: { piece: SpillFile; from: number; to: number }[];
   types: ColumnTypes;
   declared: DeclaredColumns;
 }
 
+export type PlannedTask = ReadTask | StepsTask | IdsTask | PartTask;
+
 /** `listing` names the splits that it is planned from. Two Partitions at once may each have listed other files. */
-export type FileTask = (ReadTask | StepsTask | IdsTask | PartTask) & {
+export type FileTask = PlannedTask & {
   pins: Pins;
   listing: string;
   jobVersion: string;
 };
 
-/** What some rows add to the run. Its places count their lines from the start of the split. */
-export interface Gain {
+/** What one task's rows add to the run. The places in its tally count their lines from the start of the split. */
+export interface TaskOutput {
   /** Its sums are 0, as they are added up in `sums`. */
   tally: Tally;
   sums: Sums;
-  output: StoredRows[];
-  rejects: StoredRows[];
+  output: SpillFile[];
+  rejects: SpillFile[];
   columns: ColumnTypes;
   widestRow: number;
 }
@@ -97,6 +98,7 @@ export interface Gain {
 /** What reading a split showed. If there is an `error`, the counts are of what came before it. */
 export interface SplitReading extends Offset {
   rows: number;
+  /** True if the split ended in the middle of a record. */
   torn: boolean;
   sourceColumns: string[];
   declared: DeclaredColumns;
@@ -114,7 +116,7 @@ export interface TaskAnswer {
   /** True if a split could not be got through: time ran out, or its steps gave up. */
   gaveUp?: boolean;
   reading?: SplitReading;
-  gain?: Gain;
+  gain?: TaskOutput;
   /** How the steps fared, without the rows. `incomplete` has only the first that was deferred. */
   steps?: BatchResult;
   /** The declared columns whose types do not hold their values. */
@@ -122,3 +124,9 @@ export interface TaskAnswer {
 }
 
 export type TaskResult = TaskAnswer & Pick<FileTask, 'listing'> & Required<Pick<BatchReport, 'work'>>;
+
+/** Why a run must fail. */
+export interface Halt {
+  name: string;
+  message: string;
+}

@@ -22,14 +22,14 @@ export const exact = (kind: Exact[typeof KIND], parts: Omit<Exact, typeof KIND>)
 
 export const isExact = (value: unknown): value is Exact => typeof value === 'object' && value !== null && KIND in value;
 
-export const kindOf = (value: Exact) => value[KIND];
+export const exactKind = (value: Exact) => value[KIND];
 
 /** A value as a user's step gets it. */
 export const plainValue = (value: unknown): unknown => replaceExact(value, (each) => plainValue(each.value));
 
 /** A value with no `Exact` in it, and no digit lost: times and long decimals are text. */
 export function spelledOut(value: unknown): unknown {
-  return replaceExact(value, (each) => (each.text && kindOf(each) !== 'json' ? each.text : spelledOut(each.value)));
+  return replaceExact(value, (each) => (each.text && exactKind(each) !== 'json' ? each.text : spelledOut(each.value)));
 }
 
 function replaceExact(value: unknown, replace: (each: Exact) => unknown): unknown {

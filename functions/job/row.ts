@@ -1,5 +1,5 @@
 import type { Row } from './batch.ts';
-import { type Exact, isExact, kindOf, spelledOut } from './exact.ts';
+import { type Exact, exactKind, isExact, spelledOut } from './exact.ts';
 
 /** Whether a value is an object with named members. */
 export function isRow(value: unknown): value is Row {
@@ -29,7 +29,7 @@ export function rowJson(value: unknown): string {
 }
 
 function exactJson(value: Exact): string {
-  const kind = kindOf(value);
+  const kind = exactKind(value);
   if (kind === 'encoded') return rowJson(value.value);
   // Only between its tokens can JSON have a line break.
   if (kind === 'decimal' || kind === 'json') return value.text?.replace(/[\r\n]+/g, ' ') ?? 'null';
@@ -52,7 +52,7 @@ export function valueText(value: unknown): string | null {
 
 function exactText(exact: Exact): string | null {
   const { value, text } = exact;
-  if (typeof value === 'string') return kindOf(exact) === 'bytes' ? Buffer.from(value).toString('base64') : value;
+  if (typeof value === 'string') return exactKind(exact) === 'bytes' ? Buffer.from(value).toString('base64') : value;
   return text ?? valueText(value);
 }
 

@@ -1,6 +1,6 @@
 import { modelInput } from '../../functions/backends/model-input.ts';
 import { InputError } from '../../functions/errors.ts';
-import { refusal, type SourceFile } from '../../functions/files/read/file-record.ts';
+import { fileError, type SourceFile } from '../../functions/files/read/file-record.ts';
 import { listFiles } from '../../functions/files/read/list-files.ts';
 import { readRecords } from '../../functions/files/read/read-records.ts';
 import type { Row } from '../../functions/job/batch.ts';
@@ -35,7 +35,8 @@ export async function readLabelledRows(paths: string[], options: LabelledOptions
       for (const record of records) {
         const row = 'row' in record ? record.row : {};
         for (const column of Object.keys(row)) columns.add(column);
-        if (Array.isArray(row[labelColumn])) throw refusal(file, record.line, 'a row must have one label, not a list');
+        if (Array.isArray(row[labelColumn]))
+          throw fileError(file, record.line, 'a row must have one label, not a list');
         const [text, label] = [modelInput(textOf(row, textColumns)), valueText(row[labelColumn])?.trim()];
         if (text && label) rows.push({ text, label, row });
         else skipped += 1;
@@ -54,5 +55,5 @@ function requireOneOf(choices: string[], flag: string, file: SourceFile, columns
   if (columns.size === 0 || choices.some((column) => columns.has(column))) return;
   const wanted = choices.map((column) => `"${column}"`).join(' or ');
   const present = [...columns].slice(0, 40).join(', ');
-  throw refusal(file, undefined, `there is no column ${wanted}. With ${flag}, name one of its columns: ${present}`);
+  throw fileError(file, undefined, `there is no column ${wanted}. With ${flag}, name one of its columns: ${present}`);
 }

@@ -43,8 +43,15 @@ function expectEveryRowOnce(job, tally) {
 
 describe('every row is counted and written once, in order', () => {
   it('when each task is always short of time', async () => {
-    const job = createFileJob(settings, files);
-    expectEveryRowOnce(job, await job.run({ shortOfTime: true }));
+    // More parts than are moved at once, so that the commit has to stop and go on.
+    const job = createFileJob({ ...settings, dest: { ...settings.dest, partitions: 49 } }, files);
+    let stoppedInTheMove = false;
+    function task(call) {
+      stoppedInTheMove ||= job.written().includes('part-00000.jsonl') && !job.written().includes('_SUCCESS');
+      return call();
+    }
+    expectEveryRowOnce(job, await job.run({ shortOfTime: true, task }));
+    expect(stoppedInTheMove).toBe(true);
   });
 
   it('when each task runs twice at once, and all earlier ones again after it', async () => {
@@ -61,6 +68,7 @@ describe('every row is counted and written once, in order', () => {
 
   it('when each task is cut off at each of its writes in turn', async () => {
     const job = createFileJob({ ...settings, dest: { ...settings.dest, partitions: 2 } }, files);
+    let cutOff = 0;
     async function task(call, work) {
       for (let allowed = 0; ; allowed++) {
         let writes = 0;
@@ -69,10 +77,12 @@ describe('every row is counted and written once, in order', () => {
           return await call({ ...work, put });
         } catch (error) {
           if (error.message !== 'killed') throw error;
+          cutOff += 1;
         }
       }
     }
     expectEveryRowOnce(job, await job.run({ task }));
+    expect(cutOff).toBeGreaterThan(10);
   });
 
   it('when executors run out of time, and late ones then write fuller results', async () => {
@@ -92,10 +102,10 @@ describe('every row is counted and written once, in order', () => {
     'when batches end in %s at first',
     async (error) => {
       const job = createFileJob(settings, files);
-      expectEveryRowOnce(
-        job,
-        await job.run({ execute: async ({ batch, run }) => (batch % 2 && batch < 5 ? error : run()) }),
-      );
+      const tally = await job.run({ execute: async ({ batch, run }) => (batch % 2 && batch < 5 ? error : run()) });
+      expectEveryRowOnce(job, tally);
+      const failed = tally.tasks.filter((report) => report.error === (error ?? 'ResultMissing'));
+      expect(failed.map(({ task }) => task ?? 'steps')).toEqual(['read', 'steps']);
     },
   );
 });
@@ -139,7 +149,11 @@ describe('a run that has committed succeeds', () => {
   async function replacing(options, partitions = 2) {
     const job = createFileJob({ ...settings, dest: { ...settings.dest, partitions } }, files);
     await job.run({ limit: 1, changes: { dest: { ...settings.dest, partitions: 1 } } });
-    expectEveryRowOnce(job, await job.run(options(job)));
+    let struck = false;
+    /** Whether to strike now. */
+    const strikes = () => (struck ||= hasCommitted(job));
+    expectEveryRowOnce(job, await job.run(options(strikes)));
+    expect(struck).toBe(true);
   }
 
   it.each([
@@ -147,10 +161,10 @@ describe('a run that has committed succeeds', () => {
     ['in the middle of the move', 49],
   ])('when the work store is emptied %s', (_, partitions) =>
     replacing(
-      (job) => ({
+      (strikes) => ({
         shortOfTime: true,
         async task(call, work) {
-          if (hasCommitted(job)) await work.clear('');
+          if (strikes()) await work.clear('');
           return call();
         },
       }),
@@ -159,9 +173,9 @@ describe('a run that has committed succeeds', () => {
   );
 
   it('when the work store takes no more writes', () =>
-    replacing((job) => ({
+    replacing((strikes) => ({
       task(call, work) {
-        const put = (...given) => (hasCommitted(job) ? Promise.reject(new StoreError('full')) : work.put(...given));
+        const put = (...given) => (strikes() ? Promise.reject(new StoreError('full')) : work.put(...given));
         return call({ ...work, put });
       },
     })));

@@ -61,7 +61,7 @@ describe('overwrite', () => {
     expect(job.rows()).toEqual([...numbered(3), { id: 'earlier' }]);
   });
 
-  it('replaces its own output when some of that is gone, and keeps one receipt', async () => {
+  it('replaces its own output when some of that is gone, and keeps one marker', async () => {
     const job = jobBeside([], { dest: { ...dest, partitions: 3 } });
     await job.run();
     for (const name of ['_SUCCESS', 'part-00000.jsonl']) rmSync(job.path(`out/${name}`));

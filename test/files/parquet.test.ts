@@ -6,7 +6,7 @@ import { describe, expect, it } from 'vitest';
 import { valueReader } from '../../functions/files/parquet/read-value.ts';
 import { valueStorer } from '../../functions/files/parquet/store-value.ts';
 import { leaf, logicalOf } from '../../functions/files/parquet/types.ts';
-import { read } from '../../functions/files/read/parquet.ts';
+import { readParquet } from '../../functions/files/read/parquet.ts';
 import { parseJsonLines } from '../support/articles.ts';
 import { createFileJob } from '../support/file-job.ts';
 import { seeded } from '../support/properties.ts';
@@ -39,7 +39,7 @@ async function recordsOf(bytes, onRead = (_) => {}) {
   }
   const records = [];
   const input = { file: { name: 'a.parquet', size: bytes.length }, system: { read: ranged }, options: {} };
-  for await (const some of read(input)) records.push(...some);
+  for await (const some of readParquet(input)) records.push(...some);
   return records;
 }
 

@@ -2,8 +2,7 @@ import { utimesSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { closeStaging, commit } from '../../functions/files/write/commit.ts';
-import { checkOccupants } from '../../functions/files/write/occupants.ts';
-import { filesOf, receiptsAmong, stagingFolder } from '../../functions/files/write/output-names.ts';
+import { checkOccupants, filesOf, markersAmong, stagingFolder } from '../../functions/files/write/output-names.ts';
 import { openStore } from '../../functions/store/store.ts';
 import { jsonLines } from '../support/articles.ts';
 import { createFileJob, numbered } from '../support/file-job.ts';
@@ -13,10 +12,10 @@ import { startS3 } from '../support/s3-server.ts';
 
 /** Stages a run's parts, each of which holds the run's id, and gives the function that commits them. */
 async function stage(folder, runId, parts, mode = 'errorifexists') {
-  const receipt = { runId, parts, extension: 'jsonl', rejects: false };
-  for (const name of filesOf(receipt)) await folder.put(stagingFolder(runId) + name, runId);
+  const marker = { runId, parts, extension: 'jsonl', rejects: false };
+  for (const name of filesOf(marker)) await folder.put(stagingFolder(runId) + name, runId);
   const check = (names) => checkOccupants({ path: 'out', mode, format: 'jsonl' }, names);
-  return (store = folder) => commit(store, { path: 'out', receipt, complete: true, check, shortOfTime: () => false });
+  return (store = folder) => commit(store, { path: 'out', marker, complete: true, check, shortOfTime: () => false });
 }
 
 async function expectOutputOf(folder, runId, parts) {
@@ -92,7 +91,7 @@ describe('a run that dies at any step of its commit', () => {
     const outputs = new Set();
     await atEachStep(async (folder) => {
       await closeStaging(folder, 'b');
-      const [{ runId, parts }] = receiptsAmong(await folder.names(''));
+      const [{ runId, parts }] = markersAmong(await folder.names(''));
       await expectOutputOf(folder, runId, parts);
       outputs.add(runId);
     });

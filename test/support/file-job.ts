@@ -1,10 +1,10 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { executeBatch } from '../../functions/executor/execute-batch.ts';
 import { executeFileTask } from '../../functions/executor/execute-file-task.ts';
+import { runObjects } from '../../functions/files/checkpoint.ts';
 import { fileConnector } from '../../functions/files/connector.ts';
-import { runObjects } from '../../functions/files/run-objects.ts';
-import { loadBlock } from '../../functions/files/tasks/block.ts';
-import { receiptsAmong } from '../../functions/files/write/output-names.ts';
+import { loadBlock } from '../../functions/files/tasks/blocks.ts';
+import { markersAmong } from '../../functions/files/write/output-names.ts';
 import { addCounts, noCounts, sumTallies } from '../../functions/job/tally.ts';
 import { folderStore } from '../../functions/store/folder-store.ts';
 import { loadConfig } from '../../project/config.ts';
@@ -105,8 +105,8 @@ export function createFileJob(settings, files = {}) {
   }
 
   const everything = () => (existsSync(project.path('out')) ? readdirSync(project.path('out')).sort() : []);
-  /** The names in the output folder, but for its receipt. */
-  const written = () => everything().filter((name) => receiptsAmong([name]).length === 0);
+  /** The names in the output folder, but for its marker. */
+  const written = () => everything().filter((name) => markersAmong([name]).length === 0);
   const parts = () => written().filter((name) => name.startsWith('part-'));
   return {
     ...project,

@@ -1,4 +1,4 @@
-import { exact, isExact, kindOf } from '../../job/exact.ts';
+import { exact, exactKind, isExact } from '../../job/exact.ts';
 
 /** A double gives back any decimal of this many digits. */
 const DOUBLE_DIGITS = 15;
@@ -17,7 +17,7 @@ export function decimalValue(unscaled: bigint, scale: number): unknown {
 /** Undefined for a value that has no such decimal. */
 export function unscaledOf(value: unknown, precision: number, scale: number): bigint | undefined {
   const isNumber = typeof value === 'number' || typeof value === 'bigint';
-  const text = isNumber ? String(value) : isExact(value) && kindOf(value) === 'decimal' ? value.text : undefined;
+  const text = isNumber ? String(value) : isExact(value) && exactKind(value) === 'decimal' ? value.text : undefined;
   const [, whole, fraction = '', exponent = 0] = /^(-?\d+)(?:\.(\d+))?(?:e([+-]\d+))?$/.exec(text ?? '') ?? [];
   if (whole === undefined) return undefined;
   const shift = scale - fraction.length + Number(exponent);

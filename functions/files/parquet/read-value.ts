@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { DEFAULT_PARSERS, parseFloat16 } from 'hyparquet/src/convert.js';
 import { exact } from '../../job/exact.ts';
 import { decimalValue, integerFromBytes } from './decimals.ts';
+import { DEFAULT_PARSERS, parseFloat16 } from './hyparquet-internals.ts';
 import { NANOS_IN, nanosFromInt96, timestampValue, timeValue } from './times.ts';
 import { type Annotation, logicalOf } from './types.ts';
 

@@ -1,5 +1,5 @@
-import { snappyUncompress } from 'hyparquet/src/snappy.js';
 import { decompress_raw, initSync } from 'snappy-wasm';
+import { snappyUncompress } from './hyparquet-internals.ts';
 import binary from './snappy-binary.ts';
 
 // hyparquet-compressors has a fast decoder too, but that one never returns from some damaged pages.

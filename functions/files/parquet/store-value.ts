@@ -1,8 +1,7 @@
-import { parseFloat16 } from 'hyparquet/src/convert.js';
-import { unconvertFloat16 } from 'hyparquet-writer/src/unconvert.js';
-import { isExact, isPlainObject, kindOf } from '../../job/exact.ts';
+import { exactKind, isExact, isPlainObject } from '../../job/exact.ts';
 import { rowJson } from '../../job/row.ts';
 import { decimalBytes, integerToBytes, unscaledOf } from './decimals.ts';
+import { parseFloat16, unconvertFloat16 } from './hyparquet-internals.ts';
 import { countOf, NANOS_IN, nanosToInt96 } from './times.ts';
 import { type Annotation, logicalOf, type ParquetType } from './types.ts';
 
@@ -17,7 +16,7 @@ export function valueStorer(type: ParquetType): Storer {
   const store = type.kind === 'leaf' ? leafStorer(type.element) : nestedStorer(type);
   return (value) => {
     if (isNull(value)) return type.required ? undefined : null;
-    return store(isExact(value) && kindOf(value) === 'encoded' ? value.stored : value);
+    return store(isExact(value) && exactKind(value) === 'encoded' ? value.stored : value);
   };
 }
 
@@ -60,7 +59,7 @@ function leafStorer(element: Annotation): Storer {
     case 'ENUM':
       return (value) => (typeof value === 'string' ? value : undefined);
     case 'JSON':
-      return (value) => (isExact(value) && kindOf(value) === 'json' ? value.text : rowJson(value));
+      return (value) => (isExact(value) && exactKind(value) === 'json' ? value.text : rowJson(value));
     case 'INTEGER':
       return (value) => integer(wholeOf(value), logical.bitWidth, logical.isSigned);
     case 'DECIMAL':
@@ -92,7 +91,7 @@ function leafStorer(element: Annotation): Storer {
   if (type === 'FLOAT')
     return (value) => (typeof value === 'number' && Object.is(Math.fround(value), value) ? value : undefined);
   return (value) => {
-    const text = isExact(value) && kindOf(value) === 'bytes' ? value.value : value;
+    const text = isExact(value) && exactKind(value) === 'bytes' ? value.value : value;
     const bytes = typeof text === 'string' && type === 'BYTE_ARRAY' && !logical ? Buffer.from(text) : value;
     return bytes instanceof Uint8Array && (type === 'BYTE_ARRAY' || bytes.length === type_length) ? bytes : undefined;
   };

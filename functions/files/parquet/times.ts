@@ -1,4 +1,4 @@
-import { exact, isExact, kindOf } from '../../job/exact.ts';
+import { exact, exactKind, isExact } from '../../job/exact.ts';
 
 export const NANOS_IN = { NANOS: 1n, MICROS: 1000n, MILLIS: 1_000_000n, SECOND: 10n ** 9n, DAY: 86_400n * 10n ** 9n };
 
@@ -42,7 +42,7 @@ export function countOf(value: unknown, kind: 'timestamp' | 'time', unit: bigint
   const nanos =
     kind === 'timestamp' && value instanceof Date
       ? BigInt(value.getTime()) * NANOS_IN.MILLIS
-      : isExact(value) && kindOf(value) === kind && value.stored;
+      : isExact(value) && exactKind(value) === kind && value.stored;
   return typeof nanos === 'bigint' && nanos % unit === 0n ? nanos / unit : undefined;
 }
 

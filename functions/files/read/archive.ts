@@ -1,11 +1,9 @@
 import { buffer } from 'node:stream/consumers';
 import picomatch from 'picomatch';
 import { optionHint } from '../../job/read-options.ts';
-import { MEGABYTE, refusal, type SourceFile, type StoredInput } from './file-record.ts';
-import type { FileSystem } from './file-system.ts';
-import { refuseLakeTables } from './lake-tables.ts';
-import { partitionOf } from './partitions.ts';
-import { isHidden } from './pattern.ts';
+import { fileError, MEGABYTE, type SourceFile, type StoredInput } from './file-record.ts';
+import { type FileSystem, isHidden } from './file-system.ts';
+import { partitionOf, refuseLakeTables } from './list-files.ts';
 import { openZip, type ZipEntry } from './zip.ts';
 
 /** Parquet and xlsx are read by ranges, which a compressed member does not have, so it is held in memory. */
@@ -26,8 +24,8 @@ export async function membersOf(input: Omit<StoredInput, 'wanted'>): Promise<Sou
   const entries = await openZip(input);
   if (entries.some(({ name }) => name === 'xl/workbook.xml')) return undefined;
   const document = entries.map(({ name }) => DOCUMENTS.get(name)).find(Boolean);
-  if (document) throw refusal(file, undefined, `this is ${document}`);
-  if (file.archive) throw refusal(file, undefined, 'this is a zip archive inside another. Unzip the outer one');
+  if (document) throw fileError(file, undefined, `this is ${document}`);
+  if (file.archive) throw fileError(file, undefined, 'this is a zip archive inside another. Unzip the outer one');
 
   const { member } = options;
   const matches = member ? picomatch(member, { basename: !member.includes('/'), nonegate: true }) : undefined;
@@ -36,7 +34,7 @@ export async function membersOf(input: Omit<StoredInput, 'wanted'>): Promise<Sou
   if (chosen.length === 0) {
     const held = visible.slice(0, 20).map(({ name }) => name);
     const advice = held.length > 0 ? `. Set ${optionHint('member', 'GLOB')} to some of ${held.join(', ')}` : '';
-    throw refusal(
+    throw fileError(
       file,
       undefined,
       `this archive has no file ${member ? `that matches ${member}` : 'to read'}${advice}`,
@@ -48,7 +46,7 @@ export async function membersOf(input: Omit<StoredInput, 'wanted'>): Promise<Sou
   const located = new Map(chosen.map((entry) => [locate(entry), entry]));
   // Appending to an archive leaves both, and only its maker knows whether the later replaces the earlier.
   const twin = chosen.find((entry) => located.get(locate(entry)) !== entry);
-  if (twin) throw refusal(file, undefined, `this archive has two files named ${twin.name}. Unzip it first`);
+  if (twin) throw fileError(file, undefined, `this archive has two files named ${twin.name}. Unzip it first`);
   const read = memberReader(file, located);
   const members = chosen.map((entry) => ({
     location: locate(entry),
@@ -72,7 +70,7 @@ function memberReader(archive: SourceFile, entries: Map<string, ZipEntry>): File
     if (!range) return yield* entry.read();
     if (entry.size > MAX_HELD_BYTES) {
       const cause = `${entry.name} is over ${MAX_HELD_BYTES / MEGABYTE} MB, the limit for its format inside an archive`;
-      throw refusal(archive, undefined, `${cause}. Unzip it first`);
+      throw fileError(archive, undefined, `${cause}. Unzip it first`);
     }
     if (held?.entry !== entry) held = { entry, bytes: buffer(entry.read()) };
     yield (await held.bytes).subarray(range.start, range.end);

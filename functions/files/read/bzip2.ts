@@ -4,7 +4,7 @@ import bzip2 from 'unbzip2-stream/lib/bzip2.js';
 const MAX_BLOCK_SYMBOLS = 900_000;
 /** More than any compressed block takes: the decoder cannot wait for bytes in the middle of one. */
 const LOOKAHEAD_BYTES = 1_000_000;
-const PIECE_BYTES = 64 * 1024;
+const SPILL_BYTES = 64 * 1024;
 
 /** Unpacks one bzip2 stream, or several in a row, a block at a time. */
 export async function* bunzip2(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
@@ -20,13 +20,13 @@ export async function* bunzip2(chunks: AsyncIterable<Buffer>): AsyncIterable<Buf
     while (received - bits.bytesRead > bytesLeft) {
       if (checksum === null) bzip2.header(bits);
       const full: Buffer[] = [];
-      let piece = Buffer.allocUnsafe(PIECE_BYTES);
+      let piece = Buffer.allocUnsafe(SPILL_BYTES);
       let length = 0;
       const put = (byte: number) => {
         piece[length++] = byte;
-        if (length < PIECE_BYTES) return;
+        if (length < SPILL_BYTES) return;
         full.push(piece);
-        piece = Buffer.allocUnsafe(PIECE_BYTES);
+        piece = Buffer.allocUnsafe(SPILL_BYTES);
         length = 0;
       };
       checksum = bzip2.decompress(bits, put, work, MAX_BLOCK_SYMBOLS, checksum ?? 0);

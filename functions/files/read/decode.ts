@@ -1,13 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import { optionHint, type ReadOptions } from '../../job/read-options.ts';
-import { type BadRecord, MEGABYTE, refusal, type SourceFile } from './file-record.ts';
+import { type BadRecord, fileError, MEGABYTE, type SourceFile } from './file-record.ts';
 import { declaredEncoding, guessingDecoder, markUndecodable, wideEncoding } from './guess-encoding.ts';
 import { peek } from './peek.ts';
 
 /** How much of a file is looked at before its encoding is guessed. */
 const HEAD_BYTES = 64 * 1024;
 /** How much is decoded at once. V8 maps fresh memory for each string over 128 KB, which takes longer than parsing it. */
-const PIECE_BYTES = 62 * 1024;
+const SPILL_BYTES = 62 * 1024;
 const LINE_END = 0x0a;
 
 /** The encodings in which a line can be decoded without those before it, and a byte 0x0a is always a line's end. */
@@ -72,7 +72,11 @@ export function undecodable(line: number, raw: string): BadRecord | undefined {
 async function* decodeAs(file: SourceFile, bytes: AsyncIterable<Buffer>, encoding: string): AsyncIterable<string[]> {
   const { default: iconv } = await import('iconv-lite');
   if (!iconv.encodingExists(encoding)) {
-    throw refusal(file, undefined, `there is no encoding "${encoding}". Try a name such as windows-1251 or shift_jis`);
+    throw fileError(
+      file,
+      undefined,
+      `there is no encoding "${encoding}". Try a name such as windows-1251 or shift_jis`,
+    );
   }
   // In Unicode's own encodings, U+FFFD is a character that the file may really hold.
   const mark = /^u(?:tf|cs)/i.test(encoding) ? (text: string) => text : markUndecodable;
@@ -98,7 +102,7 @@ async function* wholeLines(bytes: AsyncIterable<Buffer>): AsyncIterable<Buffer[]
   function cut(chunk: Buffer): Buffer[] {
     const pieces: Buffer[] = [];
     for (let at = 0; at < chunk.length; ) {
-      const ahead = chunk.subarray(at, at + PIECE_BYTES);
+      const ahead = chunk.subarray(at, at + SPILL_BYTES);
       const lineEnd = rest.length > 0 ? chunk.indexOf(LINE_END, at) - at : ahead.lastIndexOf(LINE_END);
       const taken = chunk.subarray(at, lineEnd < 0 ? undefined : at + lineEnd + 1);
       const pending = rest.length > 0 ? Buffer.concat([rest, taken]) : taken;

@@ -1,6 +1,6 @@
 import type { Row } from '../../job/batch.ts';
 import { undecodable } from './decode.ts';
-import { type FileRecord, refusal, type TextInput } from './file-record.ts';
+import { type FileRecord, fileError, type TextInput } from './file-record.ts';
 import { refuseOtherText } from './other-formats.ts';
 import { childrenOf, textIn, type XmlElement, xmlRecords } from './xml.ts';
 
@@ -18,7 +18,7 @@ interface Channel {
 }
 
 /** The items of an RSS feed or the entries of an Atom feed, under the names of a news table's columns. */
-export async function* read(input: TextInput): AsyncIterable<FileRecord[]> {
+export async function* readFeed(input: TextInput): AsyncIterable<FileRecord[]> {
   const { file, text, sample } = input;
   const channel: Channel = { authors: [] };
   let isFeed = false;
@@ -35,7 +35,7 @@ export async function* read(input: TextInput): AsyncIterable<FileRecord[]> {
   for await (const records of xmlRecords(file, text, isRecord)) {
     yield records.flatMap(({ element, line, raw, isBroken }): FileRecord | [] => {
       if (!ITEMS.includes(element.name)) {
-        if (isBroken) throw refusal(file, line, `a tag in the feed's ${element.name} is never closed`);
+        if (isBroken) throw fileError(file, line, `a tag in the feed's ${element.name} is never closed`);
         if (!isOwn(element, channel)) return [];
         if (element.name === 'title' || element.name === 'language') {
           channel[element.name] ??= textIn(element).trim().toWellFormed();
@@ -48,7 +48,7 @@ export async function* read(input: TextInput): AsyncIterable<FileRecord[]> {
   }
   if (isFeed || sample.trim() === '') return;
   refuseOtherText(input);
-  throw refusal(file, undefined, 'this is not an RSS or Atom feed');
+  throw fileError(file, undefined, 'this is not an RSS or Atom feed');
 }
 
 const isOwn = ({ namespace }: XmlElement, parent: { namespace?: string }) =>

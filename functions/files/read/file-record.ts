@@ -28,8 +28,8 @@ export interface BadRecord {
 export type FileRecord = { line: number; row: Row } | BadRecord;
 
 /**
- * One of some ranges of bytes that cover a file. Between them they give each record once, and one that cannot be cut
- * comes whole from the first. Lines count from the range's own first, and the reader fills in `lines` and `torn`.
+ * One of some ranges of bytes that cover a file. Together the ranges give each record once. A file that cannot be cut
+ * comes whole from its first range. Lines count from the range's start. The reader fills in `lines` and `endsMidRecord`.
  */
 export interface FileSpan {
   start: number;
@@ -37,7 +37,7 @@ export interface FileSpan {
   /** How many lines it held, or in Parquet rows. */
   lines: number;
   /** True if it ended inside a record. The next range then began there, and the two must be read again as one. */
-  torn: boolean;
+  endsMidRecord: boolean;
 }
 
 /** A file, how to read it, and the columns that will be looked for. */
@@ -54,12 +54,14 @@ export interface StoredInput {
 export interface TextInput extends StoredInput {
   text: AsyncIterable<string[]>;
   sample: string;
+  /** The format that the options or the file's extension give, if they give one. */
+  namedFormat?: string;
   /** Set if `text` is not all of the file: whether some comes before it, and the span to report to if some follows. */
   cut?: { continues: boolean; unended?: FileSpan };
 }
 
 /** How a text may be cut at the ends of its lines. */
-export interface Seams {
+export interface SplitBoundaries {
   /** How many lines that are not blank must stay with the start of the file. */
   opening: number;
   /** Guesses whether a text begins with a record. Absent if every line does. */
@@ -90,14 +92,14 @@ export function shiftPlace(text: string, name: string, lines: number): string {
 }
 
 /** The error for a file that cannot be read as it is. */
-export function refusal(file: SourceFile, line: number | undefined, cause: string): InputError {
+export function fileError(file: SourceFile, line: number | undefined, cause: string): InputError {
   return new InputError(`${placeOf(file, line)}: ${cause}.`);
 }
 
 /** The error for a library's failure to unpack a file. One of ours, such as a failure to fetch it, stays as it is. */
 export function damaged(file: SourceFile, kind: string, error: unknown): Error {
   if (error instanceof InputError || error instanceof StoreError) return error;
-  return refusal(file, undefined, `this ${kind} file is damaged or cut short (${reasonOf(error)})`);
+  return fileError(file, undefined, `this ${kind} file is damaged or cut short (${reasonOf(error)})`);
 }
 
 /** Refuses a record, or the part of one read so far, that is over the limit. Skipping it would mean reading it. */
@@ -108,7 +110,7 @@ export function checkRecordSize(file: SourceFile, line: number, text: string): v
 
 export function tooLarge(file: SourceFile, line: number): InputError {
   const cause = `this record is over the limit of ${MAX_RECORD_BYTES / MEGABYTE} MB`;
-  return refusal(
+  return fileError(
     file,
     line,
     `${cause}. Split it, or look for a quote or bracket that is never closed. If it is JSON around a list of records, set ${optionHint('records', 'KEY')}`,

@@ -1,5 +1,5 @@
 import { undecodable } from './decode.ts';
-import type { FileRecord, Seams, TextInput } from './file-record.ts';
+import type { FileRecord, SplitBoundaries, TextInput } from './file-record.ts';
 import { type Splitter, splitStream } from './split-stream.ts';
 
 /** A record's text, before it is parsed. */
@@ -30,11 +30,11 @@ const splitNothing: Splitter<Piece> = (raw, line, last) => ({
   line,
 });
 
-export const seams = ({ options }: TextInput): Seams | undefined =>
+export const lineBoundaries = ({ options }: TextInput): SplitBoundaries | undefined =>
   options.format === 'document' ? undefined : { opening: 1 };
 
 /** Plain text, as rows with the one column `text`. */
-export async function* read({ file, text, options, cut }: TextInput): AsyncIterable<FileRecord[]> {
+export async function* readLines({ file, text, options, cut }: TextInput): AsyncIterable<FileRecord[]> {
   const split = options.format === 'document' ? splitNothing : splitLines;
   for await (const pieces of splitStream(file, text, split, cut?.unended)) {
     yield pieces.map(({ line, raw }) => undecodable(line, raw) ?? { line, row: { text: raw.trim() } });

@@ -1,5 +1,5 @@
 import { optionHint } from '../../job/read-options.ts';
-import { refusal, type SourceFile, type TextInput } from './file-record.ts';
+import { fileError, type SourceFile, type TextInput } from './file-record.ts';
 
 const UNPACK = 'Unpack it, or use gzip, zstd or zip';
 const CONVERT = 'Write it as Parquet, JSON Lines or CSV';
@@ -42,13 +42,13 @@ const TEXT_FORMATS: [opening: RegExp, what: string][] = [
 export function refuseOtherBytes(file: SourceFile, head: Buffer): void {
   const hex = head.toString('hex', 0, SIGNATURE_BYTES);
   const what = BINARY_FORMATS.find(([signature]) => signature.test(hex))?.[1];
-  if (what) throw refusal(file, undefined, `this is ${what}`);
+  if (what) throw fileError(file, undefined, `this is ${what}`);
 }
 
 /** Does the same by the start of a text. */
 export function refuseOtherText({ file, sample }: TextInput): void {
   const what = TEXT_FORMATS.find(([opening]) => opening.test(sample))?.[1];
-  if (what) throw refusal(file, undefined, `this is ${what}`);
+  if (what) throw fileError(file, undefined, `this is ${what}`);
 }
 
 /** Refuses what is largely control characters. UTF-16 of Russian or Arabic, with no mark, is valid UTF-8 of that kind. */
@@ -56,5 +56,5 @@ export function refuseNonText({ file, sample, options }: TextInput): void {
   const start = sample.slice(0, 4096);
   const controls = start.match(/[^\P{Cc}\s]/gu)?.filter((character) => character !== options.delimiter).length ?? 0;
   if (options.encoding || controls < 4 || controls * 4 < start.length) return;
-  throw refusal(file, undefined, `this is not text. If it is UTF-16, set ${optionHint('encoding', 'utf-16le')}`);
+  throw fileError(file, undefined, `this is not text. If it is UTF-16, set ${optionHint('encoding', 'utf-16le')}`);
 }

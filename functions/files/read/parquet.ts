@@ -3,18 +3,15 @@ import pMap from 'p-map';
 import { InputError, reasonOf, StoreError } from '../../errors.ts';
 import { rowJson } from '../../job/row.ts';
 import { ARROW_KEY, arrowFields } from '../parquet/arrow-schema.ts';
-import { rowReader } from '../parquet/assemble.ts';
-import { columnWindows, rangeReader } from '../parquet/byte-window.ts';
-import { ColumnCursor } from '../parquet/column-cursor.ts';
-import type { RowInHand } from '../parquet/field-readers.ts';
-import { readPages } from '../parquet/pages.ts';
+import { type RowInHand, rowReader } from '../parquet/assemble.ts';
+import { ColumnCursor, columnWindows, rangeReader, readPages } from '../parquet/pages.ts';
 import { logicalOf } from '../parquet/types.ts';
 import {
   type FileRecord,
   type FileSpan,
+  fileError,
   MAX_RECORD_BYTES,
   MEGABYTE,
-  refusal,
   type StoredInput,
   tooLarge,
 } from './file-record.ts';
@@ -25,12 +22,12 @@ const BYTES_AT_ONCE = MEGABYTE;
 const COLUMNS_AT_ONCE = 8;
 
 /** A Parquet file's rows. About one page of each column is in memory at a time, however large its row groups are. */
-export async function* read(input: StoredInput): AsyncIterable<FileRecord[]> {
+export async function* readParquet(input: StoredInput): AsyncIterable<FileRecord[]> {
   try {
     yield* readRows(input);
   } catch (error) {
     if (error instanceof InputError || error instanceof StoreError) throw error;
-    throw refusal(input.file, undefined, `this Parquet file is damaged or cut short (${reasonOf(error)})`);
+    throw fileError(input.file, undefined, `this Parquet file is damaged or cut short (${reasonOf(error)})`);
   }
 }
 

@@ -50,7 +50,7 @@ export async function* splitStream<T extends { line: number; raw: string }>(
   }
   take(!unended);
   yield records;
-  if (unended) Object.assign(unended, { lines: line - 1, torn: unfinished > 0 });
+  if (unended) Object.assign(unended, { lines: line - 1, endsMidRecord: unfinished > 0 });
 }
 
 export function countLineEnds(text: string): number {

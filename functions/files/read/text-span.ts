@@ -1,13 +1,13 @@
 import { buffer } from 'node:stream/consumers';
 import { decode, decodesByLines } from './decode.ts';
-import type { FileSpan, Seams, TextInput } from './file-record.ts';
+import type { FileSpan, SplitBoundaries, TextInput } from './file-record.ts';
 
-// Two neighbouring spans work out the seam between them alike, from the bytes after it. In CSV that is a guess, and
-// the earlier span proves it: having begun at a record, it either ends with one or is torn.
+// Two neighbouring spans each work out the boundary between them from the bytes after it, and so agree on it. In CSV the
+// boundary is only a guess, which the earlier span checks: it began at a record, so it can tell if it ends mid-record.
 
 const LINE_END = 0x0a;
 const SEARCH_BYTES = 64 * 1024;
-/** How far a seam may move to find a record's start, and how much text after it is judged. */
+/** How far a boundary may move to find a record's start, and how much text after it is judged. */
 const GUESS_BYTES = 128 * 1024;
 const MAX_GUESSES = 500;
 
@@ -16,22 +16,22 @@ export async function spanOfText(
   input: TextInput,
   span: FileSpan,
   head: Buffer,
-  seamsOf: ((input: TextInput) => Seams | undefined) | undefined,
+  boundariesOf: ((input: TextInput) => SplitBoundaries | undefined) | undefined,
 ): Promise<TextInput | undefined> {
   const { file, system, options } = input;
-  const seams = decodesByLines(head, options) ? seamsOf?.(input) : undefined;
-  const floor = seams && endOfLines(head, seams.opening);
-  if (!seams || !floor) return span.start === 0 ? input : undefined;
+  const boundaries = decodesByLines(head, options) ? boundariesOf?.(input) : undefined;
+  const floor = boundaries && endOfLines(head, boundaries.opening);
+  if (!boundaries || !floor) return span.start === 0 ? input : undefined;
 
   const [from, to] = [span.start && Math.max(span.start, floor), Math.max(span.end, floor)];
   const firstLine = from && (await lineStart(input, from, to));
-  // No line starts in it, so both of its seams are the same.
+  // No line starts in it, so both of its boundaries are the same.
   if (firstLine === to) return undefined;
   const [start, end] = await Promise.all([
-    firstLine && recordStart(input, seams, firstLine),
-    lineStart(input, to, file.size).then((line) => recordStart(input, seams, line)),
+    firstLine && recordStart(input, boundaries, firstLine),
+    lineStart(input, to, file.size).then((line) => recordStart(input, boundaries, line)),
   ]);
-  span.torn = start > end;
+  span.endsMidRecord = start > end;
   if (start >= end) return undefined;
 
   const earlier = start > 0 ? () => system.read(file.location, { start: 0, end: start }) : undefined;
@@ -65,7 +65,11 @@ async function lineStart({ file, system }: TextInput, from: number, to: number):
 }
 
 /** The first line from this one on that seems to start a record, or else this one. */
-async function recordStart({ file, system }: TextInput, { startsRecord }: Seams, line: number): Promise<number> {
+async function recordStart(
+  { file, system }: TextInput,
+  { startsRecord }: SplitBoundaries,
+  line: number,
+): Promise<number> {
   if (!startsRecord || line >= file.size) return line;
   const end = Math.min(line + 2 * GUESS_BYTES, file.size);
   const bytes = await buffer(system.read(file.location, { start: line, end }));

@@ -1,7 +1,7 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { optionHint, type ReadOptions } from '../../job/read-options.ts';
-import { damaged, MEGABYTE, refusal, type SourceFile } from './file-record.ts';
+import { damaged, fileError, MEGABYTE, type SourceFile } from './file-record.ts';
 
 /** Prose unpacks to 3 or 4 times its size and the dullest tables to about 100; gzip's own limit is 1,032. */
 const DEFAULT_MAX_EXPANSION = 250;
@@ -89,5 +89,5 @@ export function checkExpansion(file: SourceFile, unpacked: number, options: Read
   if (unpacked <= Math.max(HARMLESS_BYTES, stored.size * maxExpansion) * share) return;
   const cause = `it decompresses to over ${HARMLESS_BYTES / MEGABYTE} MB and over ${maxExpansion} times its size`;
   const hint = optionHint('maxExpansion', String(maxExpansion * 10));
-  throw refusal(file, undefined, `${cause}, which is the limit. If it is real data, set ${hint}`);
+  throw fileError(file, undefined, `${cause}, which is the limit. If it is real data, set ${hint}`);
 }

@@ -1,5 +1,5 @@
 import { Parser } from 'htmlparser2';
-import { checkRecordSize, MAX_DEPTH, MAX_RECORD_BYTES, refusal, type SourceFile, tooLarge } from './file-record.ts';
+import { checkRecordSize, fileError, MAX_DEPTH, MAX_RECORD_BYTES, type SourceFile, tooLarge } from './file-record.ts';
 import { countLineEnds } from './split-stream.ts';
 
 export interface XmlElement {
@@ -52,7 +52,8 @@ export async function* xmlRecords(
         else passTo(parser.startIndex);
         if (!record && isRecord(name, open)) record = { element, line: rest.line, raw: '', isBroken: false };
         lastTagEnd = parser.endIndex;
-        if (open.push(element) > MAX_DEPTH) throw refusal(file, rest.line, `it is nested more than ${MAX_DEPTH} deep`);
+        if (open.push(element) > MAX_DEPTH)
+          throw fileError(file, rest.line, `it is nested more than ${MAX_DEPTH} deep`);
       },
       ontext: (data) => record && open.at(-1)?.children.push(data),
       onclosetag(_, isImplied) {
@@ -67,7 +68,7 @@ export async function* xmlRecords(
       },
       onprocessinginstruction(_, data) {
         if (!data.includes('!ENTITY')) return;
-        throw refusal(
+        throw fileError(
           file,
           undefined,
           'this XML declares entities, which are never expanded. Write their text in place',
@@ -85,7 +86,7 @@ export async function* xmlRecords(
     if (done.length > 0) yield done.splice(0);
   }
   if (open.length > 0)
-    throw refusal(file, rest.line, `<${open.at(-1)?.name}> is never closed, so the file is cut short`);
+    throw fileError(file, rest.line, `<${open.at(-1)?.name}> is never closed, so the file is cut short`);
 }
 
 export const childrenOf = (element: XmlElement | undefined, name: string): XmlElement[] =>

@@ -4,7 +4,7 @@ import { pipeline, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { crc32, createInflateRaw } from 'node:zlib';
 import yauzl, { type Entry, type ZipFile } from 'yauzl';
-import { damaged, refusal, type StoredInput } from './file-record.ts';
+import { damaged, fileError, type StoredInput } from './file-record.ts';
 import { checkExpansion } from './unpack.ts';
 
 const STORED = 0;
@@ -45,9 +45,9 @@ export async function openZip({ file, system, options }: Omit<StoredInput, 'want
 
   async function* bytesOf(zip: ZipFile, entry: Entry): AsyncIterable<Buffer> {
     const { fileName, compressionMethod: method, compressedSize, uncompressedSize } = entry;
-    if (entry.isEncrypted()) throw refusal(file, undefined, `${fileName} is encrypted. Unzip it first`);
+    if (entry.isEncrypted()) throw fileError(file, undefined, `${fileName} is encrypted. Unzip it first`);
     if (method !== STORED && method !== DEFLATED) {
-      throw refusal(
+      throw fileError(
         file,
         undefined,
         `${fileName} is compressed by zip's method ${method}, not Deflate. Unzip it first`,

@@ -1,6 +1,6 @@
 import { Decompress } from 'fzstd';
 import xxhash from 'xxhash-wasm';
-import { MEGABYTE, refusal, type SourceFile } from './file-record.ts';
+import { fileError, MEGABYTE, type SourceFile } from './file-record.ts';
 
 // fzstd decodes, but checks no checksum, allocates any window that a frame asks for, and unpacks all that it is given
 // at once. So the frames of RFC 8878 are walked here, and it is given one block, of 128 KB at most, at a time.
@@ -23,7 +23,7 @@ export async function* unzstd(file: SourceFile, chunks: AsyncIterable<Buffer>): 
   const { create64 } = await xxhash();
   const { take, isDone } = byteReader(chunks);
   const unsupported = (cause: string) =>
-    refusal(file, undefined, `this zstd file ${cause}. Unpack it, or compress it again with plain zstd`);
+    fileError(file, undefined, `this zstd file ${cause}. Unpack it, or compress it again with plain zstd`);
   let moved = 0;
   while (!(await isDone())) {
     const start = await take(4);

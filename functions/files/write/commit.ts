@@ -1,19 +1,28 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import pMap from 'p-map';
-import { StoreError } from '../../errors.ts';
+import { ConfigError, StoreError } from '../../errors.ts';
 import type { Store } from '../../store/store.ts';
-import { FLAG, lockFolder } from './folder-lock.ts';
-import { hasOwnName } from './occupants.ts';
-import { filesOf, type OutputReceipt, receiptName, receiptsAmong, SUCCESS, stagingFolder } from './output-names.ts';
+import {
+  type CommitMarker,
+  filesOf,
+  hasOwnName,
+  markerName,
+  markersAmong,
+  OWN_PREFIX,
+  SUCCESS,
+  stagingFolder,
+} from './output-names.ts';
 
 /** S3 copies each part within itself, and the SDK keeps 50 connections. */
 const MOVES_AT_ONCE = 48;
 
-export interface Commit {
+interface Commit {
   path: string;
-  receipt: OutputReceipt;
+  marker: CommitMarker;
   /** Whether the output gets `_SUCCESS`. */
   complete: boolean;
-  /** The files that are in place already, as version 0.1 moved them without a receipt. */
+  /** The files that are in place already, as version 0.1 moved them without a marker. */
   moved?: string[];
   /** Throws if the folder, by the names in it, may not be replaced. No other run changes them meanwhile. */
   check(names: string[]): void;
@@ -21,62 +30,59 @@ export interface Commit {
 }
 
 /**
- * Makes a run's staged files the folder's output. Writing the receipt decides it: until then nothing has changed, and
+ * Makes a run's staged files the folder's output. Writing the commit marker decides it: until then nothing has changed, and
  * from then on the folder itself says what is left to do, so that anyone can finish it.
  */
-export async function commit(folder: Store, wish: Commit): Promise<'done' | 'unfinished'> {
-  const { path, receipt, complete, moved = [], check, shortOfTime } = wish;
-  const staging = stagingFolder(receipt.runId);
-  const lock = await lockFolder(folder, path, receipt.runId);
+export async function commit(folder: Store, options: Commit): Promise<'done' | 'unfinished'> {
+  const { path, marker, complete, moved = [], check, shortOfTime } = options;
+  const staging = stagingFolder(marker.runId);
+  const lock = await lockOutputFolder(folder, path, marker.runId);
   for (const runId of lock.dead) await closeStaging(folder, runId);
 
-  // In this order, a twin of this task that has moved a file is known by its receipt.
+  // In this order, if a duplicate of this task has moved a file away, its marker is seen.
   const staged = new Set(await folder.names(staging));
   const names = await folder.names('');
-  if (!names.includes(receiptName(receipt))) {
+  if (!names.includes(markerName(marker))) {
     try {
       check(names);
-      const lost = filesOf(receipt).find((name) => !staged.has(name) && !moved.includes(name));
+      const lost = filesOf(marker).find((name) => !staged.has(name) && !moved.includes(name));
       if (lost) throw new StoreError(`${lost} was removed from ${path} before the output was complete.`);
     } catch (refusal) {
       await lock.withdraw();
       throw refusal;
     }
     if (complete) await folder.put(staging + SUCCESS, '');
-    await folder.put(receiptName(receipt), '');
-  } else if (complete && !staged.has(SUCCESS) && filesOf(receipt).some((name) => staged.has(name))) {
+    await folder.put(markerName(marker), '');
+  } else if (complete && !staged.has(SUCCESS) && filesOf(marker).some((name) => staged.has(name))) {
     // The move had ended, and a late executor has staged its part again. Moving that takes `_SUCCESS` away.
     await folder.put(staging + SUCCESS, '');
   }
-  return moveIntoPlace(folder, receipt, shortOfTime);
+  return moveIntoPlace(folder, marker, shortOfTime);
 }
 
-const receiptOf = async (folder: Store, runId: string) =>
-  receiptsAmong(await folder.names('')).find((each) => each.runId === runId);
+const markerOf = async (folder: Store, runId: string) =>
+  markersAmong(await folder.names('')).find((each) => each.runId === runId);
 
-export const hasCommitted = async (folder: Store, runId: string) => (await receiptOf(folder, runId)) !== undefined;
+export const hasCommitted = async (folder: Store, runId: string) => (await markerOf(folder, runId)) !== undefined;
 
 /** Removes what a run that has ended left staged, or moves it into place if the run had committed. */
 export async function closeStaging(folder: Store, runId: string): Promise<void> {
   const locked = (await folder.names(stagingFolder(runId))).some((name) => name.startsWith(FLAG));
-  const receipt = locked && (await receiptOf(folder, runId));
-  await (receipt ? moveIntoPlace(folder, receipt, () => false) : folder.clear(stagingFolder(runId)));
+  const marker = locked && (await markerOf(folder, runId));
+  await (marker ? moveIntoPlace(folder, marker, () => false) : folder.clear(stagingFolder(runId)));
 }
 
 /** `_SUCCESS` goes first and comes back last, so it never stands beside a mixture of two outputs. */
-async function moveIntoPlace(folder: Store, receipt: OutputReceipt, shortOfTime: () => boolean) {
-  const staging = stagingFolder(receipt.runId);
-  const wanted = new Set(filesOf(receipt));
+async function moveIntoPlace(folder: Store, marker: CommitMarker, shortOfTime: () => boolean) {
+  const staging = stagingFolder(marker.runId);
+  const wanted = new Set(filesOf(marker));
   const staged = await folder.names(staging);
   const toMove = staged.filter((name) => wanted.has(name));
   if (toMove.length > 0) {
     const names = await folder.names('');
-    const earlier = receiptsAmong(names).filter(({ runId }) => runId !== receipt.runId);
+    const earlier = markersAmong(names).filter(({ runId }) => runId !== marker.runId);
     await folder.delete([SUCCESS]);
-    await folder.delete([
-      ...names.filter((name) => hasOwnName(name) && !wanted.has(name)),
-      ...earlier.map(receiptName),
-    ]);
+    await folder.delete([...names.filter((name) => hasOwnName(name) && !wanted.has(name)), ...earlier.map(markerName)]);
   }
   while (toMove.length > 0) {
     await pMap(toMove.splice(0, MOVES_AT_ONCE), (name) => folder.move(staging + name, name));
@@ -85,4 +91,54 @@ async function moveIntoPlace(folder: Store, receipt: OutputReceipt, shortOfTime:
   if (staged.includes(SUCCESS)) await folder.put(SUCCESS, '');
   await folder.clear(staging);
   return 'done';
+}
+
+// A run raises a flag in its staging folder and then looks for others'. Of two that do so at once, at least one sees
+// the other. That needs only a listing that shows every finished write, which disks and S3 give. Conditional writes
+// would be simpler, but some S3-compatible servers ignore the condition without a word.
+
+export const FLAG = '_LOCK-';
+/** A run raises a new flag in each invocation, and none lasts over 15 minutes. */
+const LOCK_MINUTES = 20;
+const LOOKS = 100;
+const LOOK_EVERY_MS = 100;
+
+interface FolderLock {
+  /** The runs that died while they held the folder. */
+  dead: string[];
+  /** Gives it up again. A run that goes on keeps it until its staging folder is cleared. */
+  withdraw(): Promise<void>;
+}
+
+/** Takes an output folder for one run, or refuses the run because another has it. */
+async function lockOutputFolder(folder: Store, path: string, runId: string): Promise<FolderLock> {
+  // Each try has its own flag, so that a duplicate of this task cannot remove it.
+  const flag = stagingFolder(runId) + FLAG + randomUUID();
+  const withdraw = () => folder.delete([flag]);
+  await folder.put(flag, '');
+  for (let looks = 1; ; looks++) {
+    const written = await folder.times(OWN_PREFIX);
+    const committed = markersAmong([...written.keys()]).map((marker) => marker.runId);
+    if (committed.includes(runId)) return { dead: [], withdraw };
+
+    // Both times are by the storage's clock.
+    const expiry = (written.get(flag) ?? Date.now()) - LOCK_MINUTES * 60_000;
+    const flags = [...written].flatMap(([key, at]) => {
+      const owner = key.slice(OWN_PREFIX.length, key.indexOf('/'));
+      return owner !== runId && key.startsWith(stagingFolder(owner) + FLAG) ? { owner, at } : [];
+    });
+    const rivals = flags.filter(({ at }) => at > expiry).map(({ owner }) => owner);
+    if (rivals.length === 0) return { dead: [...new Set(flags.map(({ owner }) => owner))], withdraw };
+
+    // Where each sees the other, the later run gives way, and the earlier waits to see that it does.
+    const holder = rivals.find((rival) => rival < runId || committed.includes(rival) || looks === LOOKS);
+    if (holder) {
+      await withdraw();
+      throw new ConfigError(
+        `Run ${holder} is writing to ${path}, so this run wrote nothing. ` +
+          `If that run has died, the folder is free after ${LOCK_MINUTES} minutes.`,
+      );
+    }
+    await sleep(LOOK_EVERY_MS);
+  }
 }

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { csvSplitter } from '../../../functions/files/read/csv-split.ts';
+import { csvSplitter } from '../../../functions/files/read/csv.ts';
 import { splitStream } from '../../../functions/files/read/split-stream.ts';
 import { seeded } from '../../support/properties.ts';
 import { aFile, collect, inPieces, recordsOf, rowsOf } from './reading.ts';

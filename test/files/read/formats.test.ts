@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { expect, it } from 'vitest';
-import { jsonSplitter } from '../../../functions/files/read/json-split.ts';
+import { jsonSplitter } from '../../../functions/files/read/json.ts';
 import { splitStream } from '../../../functions/files/read/split-stream.ts';
 import { articles, jsonLines } from '../../support/articles.ts';
 import { seeded } from '../../support/properties.ts';

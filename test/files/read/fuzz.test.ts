@@ -1,8 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { csvSplitter } from '../../../functions/files/read/csv-split.ts';
-import { jsonSplitter } from '../../../functions/files/read/json-split.ts';
+import { csvSplitter } from '../../../functions/files/read/csv.ts';
+import { jsonSplitter } from '../../../functions/files/read/json.ts';
 import { splitLines } from '../../../functions/files/read/lines.ts';
 import { readRecords } from '../../../functions/files/read/read-records.ts';
 import { splitStream } from '../../../functions/files/read/split-stream.ts';

@@ -1,0 +1,98 @@
+import type { BatchResult, Row } from '../../job/batch.ts';
+import { FILE_KEY } from '../../job/file-options.ts';
+import type { FileJob } from '../../job/job.ts';
+import { wordsOf } from '../../job/row.ts';
+import { countIncompleteRows, MAX_EXAMPLES, MAX_KEYS, type Tally } from '../../job/tally.ts';
+import { exampleOf, labelColumns, startTally } from '../../run/batch-tally.ts';
+import { packIncomplete } from '../../store/packing.ts';
+import { parentNamer } from '../columns.ts';
+import { placeOf } from '../read/file-record.ts';
+import { type Sums, summedColumns, sumsOf } from '../sums.ts';
+import type { StepsTask, TaskAnswer } from '../work.ts';
+import { accumulator } from './accumulator.ts';
+import { type Block, identifiedRows, loadBlock, placeAt } from './blocks.ts';
+import type { TaskContext } from './context.ts';
+
+// The executor's half of the steps phase. It runs the steps on some rows of a block, and sorts the result into a tally,
+// output rows and rejects. The rows are spilled to the work store, and only their keys go back to Reduce.
+
+/** Runs the steps on some rows of a stored block, and stores what comes of them. */
+export async function runStoredRows(context: TaskContext, task: StepsTask): Promise<TaskAnswer> {
+  const { job, objects } = context;
+  const block = await loadBlock(objects, task.key, task.rank[2], task.rows);
+  const accumulated = accumulator(objects);
+  if (task.failure) {
+    const failed: Taken = { finished: 1, items: [], incomplete: [{ origin: 0, kind: 'failed', reason: task.failure }] };
+    const rows = identifiedRows(job, block, task.before.records);
+    await accumulated.add(task.rank, takeResult(job, { ...block, rows }, failed));
+    return { gain: await accumulated.close() };
+  }
+
+  const { result, produced } = await runBlock(context, block, task.before.records);
+  await accumulated.add(task.rank, produced);
+  const incomplete = result.incomplete.filter(({ kind }) => kind === 'deferred').slice(0, 1);
+  return { steps: { ...result, items: [], incomplete, aggregates: {} }, gain: await accumulated.close() };
+}
+
+/** Runs the steps on a block. `before` records of its file come before its split. */
+export async function runBlock({ job, runSteps }: TaskContext, block: Block, before: number) {
+  const rows = identifiedRows(job, block, before);
+  const result = await runSteps({ rows, returns: returnedColumns(job) });
+  return { result, produced: takeResult(job, { ...block, rows }, result) };
+}
+
+/** With nothing to write, rows come back only for the sums, and the summary's labels and examples. */
+function returnedColumns(job: FileJob): string[] | undefined {
+  if (job.dest) return undefined;
+  const labels = labelColumns(job);
+  const summed = summedColumns(job).map(([, column]) => column);
+  return labels.length > 0 ? [FILE_KEY, ...job.text, ...labels, ...summed] : summed;
+}
+
+/** A result, or what stands in for one when a row kills every executor that takes it. */
+type Taken = BatchResult | Pick<BatchResult, 'finished' | 'items' | 'incomplete'>;
+
+/** Sorts a block's result into its tally, its output and its rejects. A row that failed is rejected as it was read. */
+function takeResult(
+  job: FileJob,
+  block: Block,
+  result: Taken,
+): { tally: Tally; sums: Sums; output: Row[]; rejects: Row[] } {
+  const { finished, items, incomplete } = result;
+  const kinds = new Map(items.length > 0 ? incomplete.map(({ origin, kind }) => [origin, kind]) : []);
+  const done = items.filter(({ origin }) => !kinds.has(origin)).map(({ row }) => row);
+  const tally = startTally(job, 'aggregates' in result ? result : undefined, done);
+  tally.processed = finished - incomplete.length;
+  const shown = job.dest || labelColumns(job).length > 0 ? done.slice(0, MAX_EXAMPLES) : [];
+  tally.examples = shown.map((row) => exampleOf(job, wordsOf(row[FILE_KEY]), row));
+
+  for (const { kind, reason, origins } of packIncomplete(incomplete)) {
+    const first = origins.slice(0, MAX_KEYS).map((origin) => placeAt(block, origin));
+    const keys = first.map(({ file, line }) => placeOf({ name: file }, line));
+    countIncompleteRows(tally, { kind, reason, rows: origins.length, keys });
+  }
+
+  const counted = items.filter(({ origin }) => (kinds.get(origin) ?? 'skipped') === 'skipped');
+  const sums = sumsOf(
+    job,
+    counted.map(({ row }) => row),
+  );
+  for (const name of sums.keys()) tally.aggregates[name] = 0;
+  if (!job.dest) return { tally, sums, output: [], rejects: [] };
+
+  const ownRow = parentNamer(job);
+  const output = counted.map((item) =>
+    ownRow(kinds.has(item.origin) ? { ...item, row: withNulls(job, item.row) } : item),
+  );
+  const rejects = incomplete
+    .filter(({ kind }) => kind === 'failed')
+    .sort((a, b) => a.origin - b.origin)
+    .map(({ origin, reason }) => ({ ...placeAt(block, origin), problem: reason, row: block.rows[origin] }));
+  return { tally, sums, output, rejects };
+}
+
+/** A row that a model had no text for is still written, and says what it lacks. */
+function withNulls(job: FileJob, row: Row): Row {
+  const columns = job.steps.flatMap(({ models, writes }) => (models && writes) || []);
+  return { ...row, ...Object.fromEntries(columns.map((column) => [column, row[column] ?? null])) };
+}
