@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import dns from 'node:dns';
 import { once } from 'node:events';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -124,6 +125,29 @@ test('of several hosts, the first that answers and has the wanted role is taken'
   const hosts = `127.0.0.1:${await freePort()},127.0.0.1:${plainPort()}`;
   expect(await ask({ DATABASE_URL: urlOf(hosts, 'target_session_attrs=read-write') })).toBe('connected');
   expect(await ask({ DATABASE_URL: urlOf(hosts, 'target_session_attrs=standby') })).toMatch(/is not standby/);
+});
+
+test('the gap in a failover, when no server takes writes, is an outage and so is retried', async () => {
+  const options = 'target_session_attrs=read-write&options=-c%20default_transaction_read_only%3Don';
+  expect(await ask({ DATABASE_URL: urlOf(`127.0.0.1:${plainPort()}`, options) })).toMatch(
+    /^DatabaseUnavailableError.*is not read-write/,
+  );
+});
+
+test('a host with two addresses is reached though the first takes over 250 ms to answer', async () => {
+  const addresses = [
+    { address: '127.0.0.1', family: 4 },
+    { address: '::1', family: 6 },
+  ];
+  const lookup = vi.spyOn(dns, 'lookup').mockImplementation((_host, _options, found) => {
+    setImmediate(() => {
+      found(null, addresses);
+      // Loopback has no delay, so the process sleeps through the answer instead. Node's timer then fires first.
+      process.nextTick(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300));
+    });
+  });
+  onTestFinished(() => lookup.mockRestore());
+  expect(await ask({ DATABASE_URL: urlOf(`localhost:${plainPort()}`, 'sslmode=disable') })).toBe('connected');
 });
 
 test.each([

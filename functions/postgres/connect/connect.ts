@@ -2,6 +2,7 @@
 // TLS and without as `sslmode` allows, and with a password from `.pgpass`. The driver does none of this by itself.
 
 import { existsSync, readFileSync, statSync } from 'node:fs';
+import { Socket } from 'node:net';
 import { userInfo } from 'node:os';
 import pg from 'pg';
 import { ConfigError, DatabaseUnavailableError, errorCode, reasonOf } from '../../errors.ts';
@@ -36,7 +37,9 @@ export async function connect(settings: ConnectionSettings, rotates: boolean): P
       const client = await negotiate(server, settings);
       if (!ROLES[role] || (await client.query(`SELECT WHERE ${ROLES[role]}`)).rowCount) return client;
       await client.end();
-      failures.push(new ConfigError(`${serverName(server)} is not ${role}, which target_session_attrs asks for.`));
+      // During a failover no server has the role for some seconds, so this is retried as a restart is.
+      const problem = `${serverName(server)} is not ${role}, which target_session_attrs asks for.`;
+      failures.unshift(new DatabaseUnavailableError(problem));
     } catch (error) {
       failures.push(explain(error, server, rotates));
     }
@@ -117,6 +120,7 @@ async function openClient(
     enableChannelBinding: bound || keywords.channel_binding === 'prefer',
     connectionTimeoutMillis: timeoutMs,
     keepAlive: true,
+    stream: () => socketTo(address ?? host, port, timeoutMs),
     types,
   });
   // The query in flight reports a lost connection. Without a listener it would also end the process.
@@ -129,6 +133,21 @@ async function openClient(
     void client.end().catch(() => {});
     throw error;
   }
+}
+
+/** Enough for a round trip to anywhere, and for one lost packet. */
+const ADDRESS_TIMEOUT_MS = 2500;
+
+/**
+ * A socket that gives each of a host's addresses time to answer. Node moves on after 250 ms, which a distant server
+ * never meets. The driver cannot pass the option, and Node's default belongs to the program that has imported us.
+ */
+function socketTo(host: string, port: number, timeoutMs: number): Socket {
+  const socket = new Socket();
+  if (host.startsWith('/')) return socket;
+  const autoSelectFamilyAttemptTimeout = Math.ceil(Math.min(ADDRESS_TIMEOUT_MS, Math.abs(timeoutMs) / 2));
+  const open = socket.connect.bind(socket);
+  return Object.assign(socket, { connect: () => open({ host, port, autoSelectFamilyAttemptTimeout }) });
 }
 
 /** The driver binds the login to the TLS channel where it can, and would otherwise hand over the password anyway. */
