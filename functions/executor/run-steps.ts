@@ -5,6 +5,7 @@ import type { BatchContext, IncompleteRow, Item } from '../job/batch.ts';
 import { type Job, keyColumn } from '../job/job.ts';
 import type { PlannedStep } from '../job/planned-step.ts';
 import { makeOnce } from '../make-once.ts';
+import { blameForError } from '../run/blame.ts';
 import type { Resources } from '../run/invocation.ts';
 import { steps } from '../steps/registry.ts';
 import type { OpenContext, RunStep } from '../steps/step.ts';
@@ -55,8 +56,8 @@ export function sliceRunner(steps: OpenStep[], shared: Omit<BatchContext, 'markI
     } catch (error) {
       if (error instanceof ConfigError || error instanceof StoreError || context.signal.aborted) throw error;
       noted.length = mark;
-      if (error instanceof ServiceError || items.length === 1) {
-        const kind = error instanceof ServiceError ? 'deferred' : 'failed';
+      const kind = blameForError(error) === 'service' ? 'deferred' : 'failed';
+      if (kind === 'deferred' || items.length === 1) {
         for (const item of items) context.markIncomplete(item, kind, `${step.name}: ${reasonOf(error)}`);
         return [];
       }

@@ -52,7 +52,7 @@ export interface Batch {
 /**
  * Why an input row is not complete.
  * - `skipped`: there is nothing to do for it, and no error.
- * - `failed`: the row itself caused an error.
+ * - `failed`: it failed on its own, which makes it a suspect. The run decides whether it is to blame.
  * - `deferred`: a service is broken, and the row is not to blame.
  */
 export interface IncompleteRow {

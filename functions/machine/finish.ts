@@ -41,12 +41,23 @@ export async function finish(state: State, invocation: Invocation): Promise<Stat
     : run.warnings;
   const summary = state.liveRun
     ? { runId: state.liveRun, job: run.job, status: 'running', error: undefined }
-    : await endRun(progressOf({ ...run, warnings }), state.caught && errorOf(state.caught), invocation);
+    : await endRun(progressOf({ ...run, warnings }), await failureOf(state, invocation), invocation);
 
   const runs = [...state.runs, { runId: summary.runId, job: summary.job, status: summary.status }];
   const failure = state.failure ?? summary.error;
   const more = later.length > 0 && !dropped;
   return { execution, input, parallel, events, runs, failure, next: more ? 'Check' : failure ? 'Fail' : 'Succeed' };
+}
+
+/** Why the run has failed, if it has: an error was caught, or it had work and a broken service let it do none. */
+async function failureOf({ caught, run }: State, { history }: Invocation): Promise<RunSummary['error']> {
+  if (caught) return errorOf(caught);
+  if (!run) return undefined;
+  const { processed, skipped, deferred } = run.counts;
+  if (deferred === 0 || processed > 0 || skipped > 0 || run.partlyFilled) return undefined;
+  const reasons = (await history.waves(run.id)).flatMap(({ tally }) => tally.reasons);
+  const reason = reasons.find(({ kind }) => kind === 'deferred')?.reason;
+  return { name: 'ServiceError', message: `No row could be done, and none is to blame: ${reason}` };
 }
 
 /** On AWS the cause of a handler's error is JSON with the message inside; otherwise it is the message. */

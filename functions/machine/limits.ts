@@ -20,6 +20,9 @@ const MAX_RETRIES = 17;
  */
 export const ROUND_EVENTS = { withMap: 20, withoutMap: 16 };
 
+/** Entered and exited, in a round that backs off before its Map. */
+export const WAIT_EVENTS = 2;
+
 export function taskEvents(retries: number): number {
   return TASK_EVENTS + retries * RETRY_EVENTS;
 }

@@ -16,7 +16,8 @@ export async function reduce(state: State, invocation: Invocation): Promise<Stat
   const events = state.events + (begins && !behind ? ROUND_EVENTS.withoutMap : 0);
   const errors = new Map(state.results?.flatMap(({ batch, error }) => (error ? [[batch, error]] : [])));
 
-  const { cursor, outcome, halt } = await (await openConnector(before.job, invocation)).reduce(oldest, errors);
+  const connector = await openConnector(before.job, invocation);
+  const { cursor, outcome, halt, partlyFilled } = await connector.reduce(oldest, errors);
   const run = markStage({ ...before, cursor }, 'reduce');
   if (outcome === 'unfinished') return goOn({ ...state, events, run: { ...run, behind } }, 'Reduce', manifest);
 
@@ -29,6 +30,7 @@ export async function reduce(state: State, invocation: Invocation): Promise<Stat
     RowsOnFallback: tally.fallbacks.reduce((sum, { rows }) => sum + rows, 0),
   });
   run.counts = addCounts(run.counts, tally);
+  run.partlyFilled ||= partlyFilled;
   run.halt ??= halt && { name: halt.name, message: halt.message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed() };
 
   const written = { ...state, events, run, results: undefined };

@@ -8,13 +8,32 @@ export interface WaveOutcome {
   batches: BatchReport[];
 }
 
+interface Partitioned {
+  cursor: unknown;
+  batches: number[] | 'unfinished';
+  /** The rows to do, where Check could not count them. */
+  pending?: number;
+  overlap?: boolean;
+  /** How long the executors must wait before they begin this wave. */
+  waitSeconds?: number;
+}
+
+interface Reduced {
+  cursor: unknown;
+  outcome: WaveOutcome | 'unfinished';
+  /** Fails the run once the wave has been recorded. */
+  halt?: { name: string; message: string };
+  /** Whether a value was stored for a row that still lacks others, and so is not counted as processed. */
+  partlyFilled?: boolean;
+}
+
 /** The error name of each batch whose executor handed nothing back, by batch number. */
 export type BatchErrors = Map<number, string>;
 
 /**
  * A job's source and sink: a table, or files. An instance serves one invocation.
  *
- * Any call may be repeated with the same run, even late, and must then come to the same. `cursor` is the connector's
+ * Any call may be repeated with the same run, even late, and must then give the same result. `cursor` is the connector's
  * own JSON, at most 16 KB, which the next call finds in the run. It starts as null.
  */
 export interface Connector {
@@ -32,15 +51,10 @@ export interface Connector {
    * and it may answer none, to be asked again when they have been. Calls still come one at a time, and waves are
    * reduced in order.
    */
-  partition(
-    run: Run,
-  ): Promise<{ cursor: unknown; batches: number[] | 'unfinished'; pending?: number; overlap?: boolean }>;
+  partition(run: Run): Promise<Partitioned>;
 
-  /** Takes the results of `run.batches` into the sink. `halt` fails the run once the wave has been recorded. */
-  reduce(
-    run: Run,
-    errors: BatchErrors,
-  ): Promise<{ cursor: unknown; outcome: WaveOutcome | 'unfinished'; halt?: { name: string; message: string } }>;
+  /** Takes the results of `run.batches` into the sink. */
+  reduce(run: Run, errors: BatchErrors): Promise<Reduced>;
 
   /**
    * Gives up whatever the run still holds, however it ended, without the cursor: an aborted run has lost it.

@@ -45,6 +45,8 @@ const runSchema = z.object({
   /** Why the run fails once the wave that the executors have is written. */
   halt: failureSchema.optional(),
   cursor: z.unknown(),
+  /** Whether any row has been given some of its values, though not all. */
+  partlyFilled: z.boolean().optional(),
   counts: countsSchema,
   stages: stagesSchema,
   /** When the last stage ended, in milliseconds since the epoch. */
@@ -64,6 +66,8 @@ export const stateSchema = z.object({
   parallel: z.boolean().optional(),
   /** Whether the run's newest wave is `ready` for the Map to take. */
   wave: z.enum(['none', 'ready', 'taken']).optional(),
+  /** How long the Map waits before it takes that wave. */
+  waitSeconds: z.int().optional(),
   /** The next task, or `Map` if there is none until the Map has results. */
   next: z.enum(['Check', 'Partition', 'Map', 'Reduce', 'Finish', 'Succeed', 'Fail']),
   /** How many events the execution's history has, at the most. */

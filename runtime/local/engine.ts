@@ -64,6 +64,7 @@ export async function runStateMachine(request: Execution): Promise<void> {
       context: { Execution: { Id: arn }, State: { RetryCount: 0 } },
       overrides: {
         taskResourceLocalHandlers: Object.fromEntries(TASKS.map((task) => [task, handler(task)])),
+        waitTimeOverrides: retryWaitMs === undefined ? {} : { 'Back off': retryWaitMs },
         retryIntervalOverrides:
           retryWaitMs === undefined ? {} : Object.fromEntries(TASKS.map((task) => [task, retryWaitMs])),
       },

@@ -1,6 +1,6 @@
 import { namedError } from '../../errors.ts';
 import { MAX_WAVE_BATCHES } from '../../job/job.ts';
-import { MAX_ATTEMPTS } from '../../run/retry-policy.ts';
+import { MAX_ATTEMPTS } from '../../run/blame.ts';
 import type { FileRun, FileWork, WaveSlice } from '../checkpoint.ts';
 import type { Halt, PlannedTask, TaskResult } from '../work.ts';
 

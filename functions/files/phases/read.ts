@@ -1,7 +1,7 @@
 import pMap from 'p-map';
 import { InputError, namedError } from '../../errors.ts';
 import { type FileJob, MAX_WAVE_BATCHES } from '../../job/job.ts';
-import { judgeBatch } from '../../run/retry-policy.ts';
+import { blameForBatch } from '../../run/blame.ts';
 import type { Run } from '../../run/state.ts';
 import { batchRows, blockSize, MAX_BATCHES, runsAsItReads } from '../batch-size.ts';
 import type {
@@ -114,7 +114,7 @@ export async function readAgain(
   { work, result, error }: ReturnedWork<ReadWork>,
 ): Promise<Remainder<ReadWork>> {
   // A row may be to blame. Once the rows are stored, it can be found and costs only itself.
-  if (work.runs && (result || judgeBatch(undefined, error)?.crash)) {
+  if (work.runs && (result || blameForBatch(undefined, error)?.blame === 'unknown')) {
     return { again: [{ ...work, runs: false, tries: 0, retry: true }] };
   }
   const name = splitName(joinSplits(await splits(), work.first, work.last));

@@ -1,6 +1,6 @@
 import pMap, { pMapSkip } from 'p-map';
 import { MAX_WAVE_BATCHES } from '../../job/job.ts';
-import { judgeBatch, MAX_ATTEMPTS, sizeAfterCrash } from '../../run/retry-policy.ts';
+import { blameForBatch, MAX_ATTEMPTS, sizeAfterCrash } from '../../run/blame.ts';
 import { batchRows } from '../batch-size.ts';
 import type { FileRun, FileWork, OutputSlice, ReadSlice, StepsSlice, StepsWork, WaveSlice } from '../checkpoint.ts';
 import { addOutputs, type PlacedOutput, reportAggregates } from '../output.ts';
@@ -107,8 +107,8 @@ interface SettledBatch extends Remainder {
 function settleBatch({ work, result: answer, error }: ReturnedWork<StepsWork>): SettledBatch {
   if (work.failure) return answer ? { counts: true, again: [] } : tryAgain(work, noResult('A batch', error));
   const result = answer?.steps;
-  const failure = judgeBatch(result, error);
-  if (failure?.crash) return stalled(work, failure.reason);
+  const failure = blameForBatch(result, error);
+  if (failure?.blame === 'unknown') return stalled(work, failure.reason);
   if (result?.fault?.name === 'ConfigError') return { again: [], halt: result.fault };
   if (failure || !result) return tryAgain(work, result?.fault ?? noResult('A batch', error));
 

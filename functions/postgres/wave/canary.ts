@@ -5,6 +5,7 @@ import type { Row } from '../../job/batch.ts';
 import { pick } from '../../job/row.ts';
 import { emptyTally } from '../../job/tally.ts';
 import { reportOf } from '../../run/batch-tally.ts';
+import { canaryOutcome } from '../../run/blame.ts';
 import type { Run } from '../../run/state.ts';
 import { once } from '../ledger/runs.ts';
 import { asKey, cell, inScope, source } from '../table/expressions.ts';
@@ -34,18 +35,11 @@ export async function findCanary(table: Table, run: Run, { processed }: Cursor):
 /** Records how the canary fared. If the table has `refused` other rows, it must accept this one's values too. */
 export function judgeCanary(table: Table, run: Run, { batch, result, error }: Delivery, refused: boolean) {
   async function outcome(): Promise<BatchReceipt['witness']> {
-    const [tag, problem] = [result?.tags?.[0], result?.incomplete[0]];
-    // It has been deleted or is now filtered out, and so has nothing to say.
-    if (result && (!tag || problem?.kind === 'skipped')) return undefined;
-    if (!tag || !result?.items.length || problem?.kind === 'failed') return 'failed';
-    return refused &&
-      !(await isAccepted(
-        table,
-        tag.key,
-        result.items.map(({ row }) => row),
-      ))
-      ? 'failed'
-      : 'passed';
+    const tag = result?.tags?.[0];
+    const inSteps = canaryOutcome(result, tag ? 1 : 0);
+    if (inSteps !== 'passed' || !refused || !tag) return inSteps;
+    const rows = result.items.map(({ row }) => row);
+    return (await isAccepted(table, tag.key, rows)) ? 'passed' : 'failed';
   }
   return once(table.db, run, BATCH_TASK + batch, batchReceiptSchema, async () => ({
     tally: emptyTally(),

@@ -1,3 +1,4 @@
+import { blameForSuspects } from '../../run/blame.ts';
 import type { Cursor } from './cursor.ts';
 import type { BatchReceipt } from './receipt.ts';
 
@@ -19,7 +20,7 @@ export function judgeWave(batches: BatchReceipt[], { retry, fruitless }: Cursor,
   const blamed = batches.reduce((sum, batch) => sum + batch.blamed, 0);
   const answered = batches.some(({ report }) => report.work);
 
-  const broken = retry && !processed && (canary === undefined ? blamed > 1 : canary === 'failed');
+  const broken = retry && blameForSuspects({ suspects: blamed, othersPassed: processed, canary }) !== 'row';
   const undelivered = !answered && suspects === 0;
   const good = processed || canary === 'passed' || (answered && suspects === 0);
   return { broken, probe: !answered, fruitless: broken || undelivered ? fruitless + 1 : good ? 0 : fruitless };

@@ -1,7 +1,7 @@
 import sql, { empty, join, raw, type Sql } from 'sql-template-tag';
 import { aggregateReads } from '../../job/aggregate.ts';
 import type { Batch, Row, Tag } from '../../job/batch.ts';
-import { MAX_ATTEMPTS } from '../../run/retry-policy.ts';
+import { MAX_ATTEMPTS } from '../../run/blame.ts';
 import type { Run } from '../../run/state.ts';
 import { isRejection } from '../failures.ts';
 import { claimsOf, isInBatch, requeue } from '../ledger/claims.ts';

@@ -17,6 +17,8 @@ export const batchReceiptSchema = z.object({
   report: batchReportSchema,
   /** The key of a row that it processed. */
   processed: z.string().optional(),
+  /** Whether a row that it could not finish was given some of its values. */
+  partlyFilled: z.boolean().optional(),
   /** How many of its rows lost an attempt, and whether any lost it to the table rather than to the steps. */
   blamed: z.int(),
   refused: z.boolean(),

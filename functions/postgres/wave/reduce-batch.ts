@@ -3,7 +3,7 @@ import { aggregate } from '../../job/aggregate.ts';
 import type { BatchResult } from '../../job/batch.ts';
 import { type Aggregates, countIncomplete, MAX_EXAMPLES } from '../../job/tally.ts';
 import { exampleOf, reportOf, startTally } from '../../run/batch-tally.ts';
-import { judgeBatch, sizeAfterCrash } from '../../run/retry-policy.ts';
+import { blameForBatch, sizeAfterCrash } from '../../run/blame.ts';
 import type { Run } from '../../run/state.ts';
 import { type Claim, claimsOf, releaseBatch, requeue } from '../ledger/claims.ts';
 import { liftQuarantine, quarantineRows } from '../ledger/quarantine.ts';
@@ -34,10 +34,10 @@ export function reduceBatch(table: Table, run: Run, { batch, retry, result, erro
       else countIncomplete(tally, kind, reason, key);
     }
     for (const key of unwanted) countIncomplete(tally, 'postponed', NO_LONGER_WANTED, key);
-    const failure = judgeBatch(result, error);
+    const failure = blameForBatch(result, error);
     for (const claim of unanswered) {
       if (!failure) again.push({ ...claim, batchSize: claims.size });
-      else if (!failure.crash) countIncomplete(tally, 'deferred', failure.reason, claim.key);
+      else if (failure.blame === 'service') countIncomplete(tally, 'deferred', failure.reason, claim.key);
       else {
         const attempts = claim.attempts + Number(unanswered.length === 1);
         again.push({ ...claim, attempts, batchSize: sizeAfterCrash(unanswered.length), reason: failure.reason });
@@ -55,6 +55,7 @@ export function reduceBatch(table: Table, run: Run, { batch, retry, result, erro
       tally,
       report: reportOf({ batch, rows: claims.size, retry }, result, error),
       processed: processed[0]?.key,
+      partlyFilled: results.some(({ kind, values }) => kind !== 'processed' && Object.keys(values).length > 0),
       blamed: again.filter(({ key, attempts }) => attempts !== claims.get(key)?.attempts).length,
       refused: ofKind('refused').length > 0,
       fault: result?.fault,

@@ -1,5 +1,5 @@
 import { countIncomplete, countIncompleteRows, emptyTally } from '../../job/tally.ts';
-import { MAX_ATTEMPTS } from '../../run/retry-policy.ts';
+import { MAX_ATTEMPTS } from '../../run/blame.ts';
 import type { Run } from '../../run/state.ts';
 import { claimsOf, countPending, releaseKeys, renewClaims, WAITING } from '../ledger/claims.ts';
 import { quarantineRows } from '../ledger/quarantine.ts';

@@ -1,7 +1,7 @@
 import { pMapIterable } from 'p-map';
+import { backoffSeconds, MAX_ATTEMPTS } from '../../run/blame.ts';
 import type { BatchErrors, Connector } from '../../run/connector.ts';
 import type { Invocation } from '../../run/invocation.ts';
-import { MAX_ATTEMPTS } from '../../run/retry-policy.ts';
 import type { Run } from '../../run/state.ts';
 import { storedRunState } from '../../store/run-state.ts';
 import { workObjects } from '../../store/work-objects.ts';
@@ -22,12 +22,13 @@ export async function partition(table: Table, run: Run, invocation: Invocation):
   const before = readCursor(run.cursor);
   const { cursor, batches } = await claimWave(table, run, before);
   const canary = cursor.witness;
+  const retry = cursor.retry || cursor.fruitless > 0;
   const objects = workObjects(invocation.work, run.id);
 
   async function* read() {
     for (const batch of batches.slice(before.staged)) {
       const content = batch === canary?.batch ? readCanary(table, run, canary.key) : readBatch(table, run, batch);
-      yield { batch, content: await content };
+      yield { batch, content: { ...(await content), retry } };
       if (invocation.shortOfTime()) return;
     }
   }
@@ -37,7 +38,7 @@ export async function partition(table: Table, run: Run, invocation: Invocation):
   });
   for await (const _ of written) staged += 1;
   if (staged < batches.length) return { cursor: { ...before, staged }, batches: 'unfinished' };
-  return { cursor, batches, overlap: mayOverlap(run, cursor) };
+  return { cursor, batches, overlap: mayOverlap(run, cursor), waitSeconds: backoffSeconds(cursor.fruitless) };
 }
 
 export async function reduce(
@@ -60,5 +61,6 @@ export async function reduce(
   const message = `The run gave up, as every row fails and none is to blame: ${reason}`;
   // After so many fruitless waves in a row, the rest of the table would fare no better.
   const hopeless = cursor.fruitless >= MAX_ATTEMPTS ? { name: 'ServiceError', message } : undefined;
-  return { cursor, outcome, halt: done.find(({ fault }) => fault)?.fault ?? hopeless };
+  const halt = done.find(({ fault }) => fault)?.fault ?? hopeless;
+  return { cursor, outcome, halt, partlyFilled: done.some(({ partlyFilled }) => partlyFilled) };
 }
