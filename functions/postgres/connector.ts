@@ -12,20 +12,25 @@ import { inspectLedger } from './ledger/schema.ts';
 import { putProbes } from './ledger/vector-columns.ts';
 import { inTableTransaction, withTable } from './table/open.ts';
 import type { Table } from './table/table.ts';
-import { BATCH_TASK, batchReceiptSchema, outcomeOf, SETTLE_TASK, settlementSchema } from './wave/receipt.ts';
+import { BATCH_TASK, batchReceiptSchema, outcomeOf, SETTLE_TASK, settlementSchema } from './wave/cursor.ts';
 
-/** Most scheduled runs find nothing to do, and need not load these. */
-const stages = () => import('./wave/stages.ts');
-
-/** The connector of a job that reads a table and fills the same table. */
+/**
+ * The connector of a job that reads a table and fills the same table. Partition and Reduce are loaded only when they
+ * are needed, as most scheduled runs find nothing to do.
+ */
 export function tableConnector(job: TableJob, invocation: Invocation): Connector {
   return {
     check: (run) => inTableTransaction(job, invocation, 'COMMIT', (table) => check(table, run, invocation)),
     count: (run) =>
       inTableTransaction(job, invocation, 'ROLLBACK', async (table) => (await countPending(table, run)).free),
-    partition: (run) => withTable(job, invocation, async (table) => (await stages()).partition(table, run, invocation)),
+    partition: (run) =>
+      withTable(job, invocation, async (table) =>
+        (await import('./wave/partition.ts')).partition(table, run, invocation),
+      ),
     reduce: (run, errors) =>
-      withTable(job, invocation, async (table) => (await stages()).reduce(table, run, errors, invocation)),
+      withTable(job, invocation, async (table) =>
+        (await import('./wave/reduce.ts')).reduce(table, run, errors, invocation),
+      ),
     release: (runId) => release(runId, invocation),
   };
 }

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import pg from 'pg';
 import { expect, test } from 'vitest';
-import { inHalves } from '../../functions/postgres/wave/halving.ts';
+import { bisect } from '../../functions/postgres/wave/bisect.ts';
 import { seeded } from '../support/properties.ts';
 import { articleTable, ECHO, setUp, threeArticles } from './in-process.ts';
 
@@ -72,7 +72,7 @@ test('halving does every good row once and names every bad one', () =>
     fc.asyncProperty(fc.array(fc.constantFrom('', '', '22021', '57014'), { maxLength: 60 }), async (codes) => {
       const rows = ['', ...codes].map((code, index) => ({ code, index }));
       const done = [];
-      const rejected = await inHalves(rows, async (some) => {
+      const rejected = await bisect(rows, async (some) => {
         const bad = some.find(({ code }) => code);
         if (bad) throw pgError(bad.code);
         done.push(...some);
@@ -84,7 +84,7 @@ test('halving does every good row once and names every bad one', () =>
   ));
 
 test('where every row times out alone, most are not tried', async () => {
-  const rejected = await inHalves(Array(250).fill('row'), () => Promise.reject(pgError('57014')));
+  const rejected = await bisect(Array(250).fill('row'), () => Promise.reject(pgError('57014')));
   expect(rejected.map(({ how }) => how)).toEqual([...Array(8).fill('slow'), ...Array(242).fill('untried')]);
   expect(rejected[0].reason).toContain('statement_timeout');
 });

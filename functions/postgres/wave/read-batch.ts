@@ -22,7 +22,7 @@ import type { Table } from '../table/table.ts';
 import { targetFields } from '../table/table.ts';
 import { isNested, proseOf, selectText } from '../table/text.ts';
 import { textLimitOf } from './batching.ts';
-import { inHalves, type Rejected } from './halving.ts';
+import { bisect, type Rejected } from './bisect.ts';
 
 /** A text that is read whole is held several times over, and a longer one could end the process and not just its row. */
 const MAX_TEXT_MB = 100;
@@ -43,7 +43,7 @@ export async function readBatch(table: Table, run: Run, batch: number): Promise<
     found = await select(isInBatch(table, run.id, batch));
   } catch (error) {
     if (!isRejection(error)) throw error;
-    unread = await inHalves<{ key: string }>(await claimsOf(table, run.id, batch), async (some) => {
+    unread = await bisect<{ key: string }>(await claimsOf(table, run.id, batch), async (some) => {
       found = found.concat(await select(keyIsIn(table, some)));
     });
   }

@@ -15,7 +15,7 @@ export interface Rejected<T> {
  * Does some work on all rows at once, or on ever fewer while Postgres rejects it or it runs into `statement_timeout`.
  * Returns the rows that could not be done alone. `work` must leave nothing behind when it throws.
  */
-export async function inHalves<T>(rows: T[], work: (some: T[]) => Promise<void>): Promise<Rejected<T>[]> {
+export async function bisect<T>(rows: T[], work: (some: T[]) => Promise<void>): Promise<Rejected<T>[]> {
   const rejected: Rejected<T>[] = [];
   // Each time-out costs its whole length, so the size never grows back to one that has had one.
   let [size, ceiling, next] = [rows.length, rows.length, 0];

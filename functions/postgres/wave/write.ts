@@ -1,12 +1,13 @@
+// The statements that put values into the user's table, and parts into the chunk table.
 import sql, { empty, join, raw, type Sql } from 'sql-template-tag';
 import type { Row } from '../../job/batch.ts';
 import { quoted } from '../identifiers.ts';
+import { relationSql } from '../table/catalog.ts';
 import { cell, keyIsIn, keysOf, source } from '../table/expressions.ts';
 import { outputsOf } from '../table/outputs.ts';
-import type { Table, Target } from '../table/table.ts';
-import { inHalves } from './halving.ts';
+import { type ChunkTable, type Table, type Target, targetFields } from '../table/table.ts';
+import { bisect } from './bisect.ts';
 import { recordset } from './recordset.ts';
-import { replaceParts } from './replace-parts.ts';
 
 /** What to write for a row that is locked. */
 export interface Write {
@@ -28,7 +29,7 @@ interface Stored {
   scoreless?: boolean[];
 }
 
-/** That, or why Postgres refused the row. One that was `untried` is not to blame. */
+/** What a row holds after the write, or why Postgres refused it. One that was `untried` is not to blame. */
 export type Written = Stored | { refusal: string; untried: boolean };
 
 export const hasValues = ({ values }: Write) => Object.keys(values).length > 0;
@@ -50,7 +51,7 @@ export async function writeRows(table: Table, writes: Write[]): Promise<Map<stri
     const kept = some.filter((each) => !hasValues(each) || relation.hasRules || updated.has(each.key));
     return db.query<Stored>(sql`SELECT ${storedOf(table)} FROM ${source(table)} WHERE ${keyIsIn(table, kept)}`);
   }
-  const rejected = await inHalves(writes, async (some) => {
+  const rejected = await bisect(writes, async (some) => {
     for (const row of await db.attempt(() => write(some))) outcomes.set(row.key, row);
   });
   for (const { row, reason, how } of rejected) {
@@ -106,4 +107,33 @@ function touch({ fields, targets }: Table): Sql {
   if (!column?.updatable || !column.type.startsWith('timestamp') || targets.some((target) => target.column === column))
     return empty;
   return sql`, ${quoted(column.name)} = ${raw(column.type === 'timestamp' ? "now() AT TIME ZONE 'UTC'" : 'now()')}`;
+}
+
+const BULK_PARTS = 1000;
+
+/** Puts some rows' new parts in the chunk table, in place of their old ones. */
+async function replaceParts({ db, job, key }: Table, chunks: ChunkTable, writes: Write[]): Promise<void> {
+  if (writes.length === 0) return;
+  const [target, fields, text] = [relationSql(chunks.relation), targetFields(chunks.targets), job.text.at(-1) ?? ''];
+  await db.query(sql`DELETE FROM ${target} WHERE source_id = ANY (${keysOf(writes)}::${raw(key.cast)}[])`);
+  const columns = [
+    key,
+    ...['int4', 'text'].map((type) => ({ type, cast: type })),
+    ...fields.map(({ column }) => column),
+  ];
+  const names = ['source_id', 'part', 'content', ...fields.map(({ column }) => column.name)];
+  const all = writes.flatMap((write) =>
+    (write.parts ?? []).map((part, index) => [
+      write.key,
+      index + 1,
+      part[text],
+      ...fields.map(({ name }) => part[name]),
+    ]),
+  );
+  for (let start = 0; start < all.length; start += BULK_PARTS) {
+    const rows = recordset(columns, all.slice(start, start + BULK_PARTS));
+    await db.query(sql`
+      INSERT INTO ${target} (${join(names.map((name) => quoted(name)))})
+      SELECT ${join(columns.map((_, index) => rows.value(index)))} FROM ${rows.from}`);
+  }
 }
