@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { namedError } from '../../functions/errors.ts';
+import { workObjects } from '../../functions/store/work-objects.ts';
 import { labelMachine } from '../support/label-machine.ts';
 
 const failWith = (name) => (task, deliver) =>
@@ -132,4 +133,45 @@ test('a service that breaks in the middle of a wave costs no row, nor a lone one
   expect(await machine.run({ around })).toMatchObject({ processed: 3, deferred: 9 });
   expect(await machine.run({ input: { limit: 1 } })).toMatchObject({ deferred: 1 });
   expect(await machine.status()).toMatchObject({ pending: 9, failed: 0 });
+});
+
+test.for(['CRASH', 'THROW'])('a row with %s that is mended during its last attempt is not set aside', async (word) => {
+  const { machine, sql, pendingIds } = await labelMachine(2, { contents: { 2: word }, job: { batchSize: 1 } });
+  const around = async (task, deliver, event) => {
+    const isLast = task === 'Reduce' && event.state.run.wave === 3;
+    if (isLast) await sql("UPDATE newsarticle SET content = 'Mended.' WHERE id = 2");
+    return deliver();
+  };
+  expect(await machine.run({ around })).toMatchObject({ processed: 1, failed: 0, postponed: 1 });
+  expect(await machine.run()).toMatchObject({ status: 'succeeded', processed: 1 });
+  expect(await pendingIds()).toEqual([]);
+});
+
+test('a run whose executors all crash has failed, though it runs out of rows before it gives up', async () => {
+  const { machine } = await labelMachine(80);
+  const error = { name: 'ServiceError', message: expect.stringMatching(/^No row could be done.*Runtime.ExitError/) };
+  expect(await machine.run({ around: failWith('Runtime.ExitError') })).toMatchObject({
+    status: 'failed',
+    deferred: 80,
+    error,
+    threw: error,
+  });
+  expect(await machine.status()).toMatchObject({ pending: 80, failed: 0, claimed: 0 });
+});
+
+test('a wave after those that a service failed waits, and is marked as a retry', async () => {
+  const { machine } = await labelMachine(40, { job: { batchSize: 1 } });
+  const waits = [];
+  const retries = new Set();
+  const onEvent = ({ type, state }) =>
+    type === 'StateEntered' && state.type === 'Wait' && waits.push(state.input.waitSeconds);
+  const around = async (task, deliver, { runId, batch }) => {
+    if (task !== 'Execute') return deliver();
+    if ((await workObjects(machine.work, runId).getBatch(batch)).retry) retries.add(batch);
+    return { batch, error: 'Lambda.TooManyRequestsException' };
+  };
+  expect(await machine.run({ around, onEvent })).toMatchObject({ status: 'failed', processed: 0 });
+  // The second wave was claimed before the first had failed.
+  expect(waits).toEqual([4]);
+  expect(Math.min(...retries)).toBe(17);
 });

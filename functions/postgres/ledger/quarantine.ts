@@ -34,20 +34,26 @@ export const quarantineApplies = (table: Table) => sql`
 export const quarantineOfRow = (table: Table): Sql =>
   sql`SELECT FROM pressrun.holds h WHERE ${quarantineApplies(table)}`;
 
+/** Returns the keys that it quarantined. A row with an `inputHash` is left out unless it still has that hash. */
 export async function quarantineRows(
   table: Table,
   kind: 'skipped' | 'failed',
-  rows: { key: string; reason: string }[],
-) {
-  if (rows.length === 0) return;
-  await table.db.query(sql`
+  rows: { key: string; reason: string; inputHash?: string }[],
+): Promise<Set<string>> {
+  if (rows.length === 0) return new Set();
+  const reasons = rows.map(({ reason }) => storableReason(table, reason));
+  const hashes = rows.map((row) => row.inputHash ?? null);
+  const quarantined = await table.db.query<{ key: string }>(sql`
     INSERT INTO pressrun.holds (job_id, key, kind, reason, input_hash, row_version, plan)
     SELECT DISTINCT ON (new.key) ${table.jobId}::integer, new.key, ${kind}, new.reason, ${inputHash(table)},
       coalesce(${versionOf(table)}, '0'), ${planOf(table)}
-    FROM unnest(${keysOf(rows)}::text[], ${rows.map(({ reason }) => storableReason(table, reason))}::text[]) AS new (key, reason)
+    FROM unnest(${keysOf(rows)}::text[], ${reasons}::text[], ${hashes}::text[]) AS new (key, reason, hash)
     JOIN ${source(table)} ON ${cell(table.key)} = ${asKey(table, sql`new.key`)}
+    WHERE new.hash IS NULL OR new.hash = ${inputHash(table)}
     ON CONFLICT (job_id, key) DO UPDATE SET kind = excluded.kind, reason = excluded.reason,
-      input_hash = excluded.input_hash, row_version = excluded.row_version, plan = excluded.plan`);
+      input_hash = excluded.input_hash, row_version = excluded.row_version, plan = excluded.plan
+    RETURNING key`);
+  return new Set(keysOf(quarantined));
 }
 
 export async function liftQuarantine({ db, jobId }: Table, rows: { key: string }[]): Promise<void> {

@@ -17,7 +17,7 @@ import type { Table } from '../table/table.ts';
 import { batchSizeOf, deal, evenSize, textLimitOf, waveBatches, waveRows } from './batching.ts';
 import { type Cursor, cursorSchema, type PlannedWave, readCursor } from './cursor.ts';
 import { readBatch, readCanary } from './read-batch.ts';
-import { waitingRows } from './retries.ts';
+import { recordInputs, waitingRows } from './retries.ts';
 
 /** How many batches travel to the work store while the database reads the next. */
 const IN_FLIGHT = 4;
@@ -31,6 +31,7 @@ export async function partition(table: Table, run: Run, invocation: Invocation):
 
   async function* read() {
     for (const batch of batches.slice(before.staged)) {
+      if (cursor.retry) await recordInputs(table, run, batch);
       const content = batch === canary?.batch ? readCanary(table, run, canary.key) : readBatch(table, run, batch);
       yield { batch, content: { ...(await content), retry } };
       if (invocation.shortOfTime()) return;

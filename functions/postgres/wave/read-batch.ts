@@ -23,6 +23,7 @@ import { targetFields } from '../table/table.ts';
 import { isNested, proseOf, selectText } from '../table/text.ts';
 import { textLimitOf } from './batching.ts';
 import { bisect, type Rejected } from './bisect.ts';
+import { recordInputs } from './retries.ts';
 
 /** A text that is read whole is held several times over, and a longer one could end the process and not just its row. */
 const MAX_TEXT_MB = 100;
@@ -50,7 +51,10 @@ export async function readBatch(table: Table, run: Run, batch: number): Promise<
   for (const row of found.filter(({ oversize }) => oversize)) {
     unread.push({ row, how: 'refused', reason: `its text is over ${MAX_TEXT_MB} MB` });
   }
-  if (unread.length > 0) await db.transaction(() => takeOut(table, run, batch, unread));
+  if (unread.length > 0) {
+    await recordInputs(table, run, batch);
+    await db.transaction(() => takeOut(table, run, batch, unread));
+  }
   return batchOf(
     table,
     run,

@@ -3,6 +3,7 @@
 // or a service were at fault. The rows are then quarantined, kept for another try, or released with no attempt lost.
 
 import sql from 'sql-template-tag';
+import { z } from 'zod';
 import type { Row } from '../../job/batch.ts';
 import { MAX_WAVE_BATCHES } from '../../job/job.ts';
 import { pick } from '../../job/row.ts';
@@ -12,8 +13,8 @@ import { blameForSuspects, canaryOutcome, MAX_ATTEMPTS } from '../../run/blame.t
 import type { Run } from '../../run/state.ts';
 import { claimsOf, countPending, releaseKeys, renewClaims, WAITING } from '../ledger/claims.ts';
 import { quarantineRows } from '../ledger/quarantine.ts';
-import { once } from '../ledger/runs.ts';
-import { asKey, cell, inScope, source } from '../table/expressions.ts';
+import { once, receipts } from '../ledger/runs.ts';
+import { asKey, cell, inputHash, inScope, keyIsIn, source } from '../table/expressions.ts';
 import { hasTextKey, UNUSABLE_KEY } from '../table/key.ts';
 import { isPending, isStale, outputsOf } from '../table/outputs.ts';
 import { type Table, targetFields } from '../table/table.ts';
@@ -58,10 +59,12 @@ export function settleWave(table: Table, run: Run, cursor: Cursor, batches: Batc
     const { broken, ...standing } = judgeWave(batches, cursor, suspects.length);
 
     const settled = suspects.filter(({ attempts }) => broken || attempts >= MAX_ATTEMPTS);
+    const edited = broken ? new Set<string>() : await quarantineUnlessEdited(table, run, settled);
     const tally = emptyTally();
-    for (const { key, reason } of settled) countIncomplete(tally, broken ? 'deferred' : 'failed', reason, key);
-    // A row that is too damaged to hash is not quarantined, and fails again in the next run.
-    if (!broken) await bisect(settled, (some) => table.db.attempt(() => quarantineRows(table, 'failed', some)));
+    for (const { key, reason } of settled) {
+      if (edited.has(key)) countIncomplete(tally, 'postponed', 'edited or deleted during its last attempt', key);
+      else countIncomplete(tally, broken ? 'deferred' : 'failed', reason, key);
+    }
     await releaseKeys(table, settled);
 
     const rows = run.wave === 1 && hasTextKey(table) ? (await countPending(table, run)).unusable : 0;
@@ -73,6 +76,47 @@ export function settleWave(table: Table, run: Run, cursor: Cursor, batches: Batc
     const processed = batches.findLast((batch) => batch.processed !== undefined)?.processed ?? cursor.processed;
     return { cursor: { ...cursor, ...standing, processed }, tally };
   });
+}
+
+const INPUTS_TASK = 'inputs ';
+const inputsSchema = z.array(z.tuple([z.string(), z.string()]));
+
+/**
+ * Records the input hash of each row in a batch that may be its last. An executor that crashes returns no hashes, and
+ * a row must be quarantined only for the text that was tried.
+ */
+export function recordInputs(table: Table, run: Run, batch: number) {
+  return once(table.db, run, INPUTS_TASK + batch, inputsSchema, async () => {
+    const inputs: z.infer<typeof inputsSchema> = [];
+    await bisect(await claimsOf(table, run.id, batch), async (some) => {
+      const rows = await table.db.attempt(() =>
+        table.db.query<{ key: string; hash: string }>(sql`
+          SELECT ${cell(table.key)}::text AS key, ${inputHash(table)} AS hash
+          FROM ${source(table)} WHERE ${keyIsIn(table, some)}`),
+      );
+      for (const { key, hash } of rows) inputs.push([key, hash]);
+    });
+    return inputs;
+  });
+}
+
+/** Returns the keys of the rows that no longer hold the text that failed. */
+async function quarantineUnlessEdited(table: Table, run: Run, failed: { key: string; reason: string }[]) {
+  const edited = new Set<string>();
+  if (failed.length === 0) return edited;
+  // The next wave may have been read already, and a row that it could not read has lost its attempts too.
+  const recorded = [
+    ...(await receipts(table.db, run.id, run.wave, INPUTS_TASK, inputsSchema)),
+    ...(await receipts(table.db, run.id, run.wave + 1, INPUTS_TASK, inputsSchema)),
+  ];
+  const tried = new Map(recorded.flatMap(({ answer }) => answer));
+  const rows = failed.map((row) => ({ ...row, inputHash: tried.get(row.key) }));
+  // A row that is too damaged to hash is not quarantined, and fails again in the next run.
+  await bisect(rows, async (some) => {
+    const quarantined = await table.db.attempt(() => quarantineRows(table, 'failed', some));
+    for (const { key } of some) if (!quarantined.has(key)) edited.add(key);
+  });
+  return edited;
 }
 
 interface WaveVerdict extends Pick<Cursor, 'probe' | 'fruitless'> {
