@@ -25,11 +25,11 @@ export function tableConnector(job: TableJob, invocation: Invocation): Connector
       inTableTransaction(job, invocation, 'ROLLBACK', async (table) => (await countPending(table, run)).free),
     partition: (run) =>
       withTable(job, invocation, async (table) =>
-        (await import('./wave/partition.ts')).partition(table, run, invocation),
+        (await import('./wave/partition.ts')).partitionTable(table, run, invocation),
       ),
     reduce: (run, errors) =>
       withTable(job, invocation, async (table) =>
-        (await import('./wave/reduce.ts')).reduce(table, run, errors, invocation),
+        (await import('./wave/reduce.ts')).reduceTable(table, run, errors, invocation),
       ),
     release: (runId) => release(runId, invocation),
   };

@@ -22,7 +22,11 @@ import { recordInputs, waitingRows } from './retries.ts';
 /** How many batches travel to the work store while the database reads the next. */
 const IN_FLIGHT = 4;
 
-export async function partition(table: Table, run: Run, invocation: Invocation): ReturnType<Connector['partition']> {
+export async function partitionTable(
+  table: Table,
+  run: Run,
+  invocation: Invocation,
+): ReturnType<Connector['partition']> {
   const before = readCursor(run.cursor);
   const { cursor, batches } = await claimWave(table, run, before);
   const canary = cursor.witness;

@@ -34,7 +34,7 @@ import {
 import { judgeCanary, settleWave } from './retries.ts';
 import { type Answer, type RowResult, storeAnswers } from './store.ts';
 
-export async function reduce(
+export async function reduceTable(
   table: Table,
   run: Run,
   errors: BatchErrors,
