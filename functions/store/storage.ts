@@ -1,5 +1,4 @@
 import type { Readable } from 'node:stream';
-import { diskStorage } from './disk-storage.ts';
 
 export interface StoredFile {
   location: string;
@@ -35,8 +34,3 @@ export interface Storage {
 }
 
 export const isOnS3 = (location: string) => location.startsWith('s3://');
-
-export async function storageOf(location: string): Promise<Storage> {
-  // The AWS SDK is slow to load, and a laptop seldom needs it.
-  return isOnS3(location) ? (await import('./s3-storage.ts')).s3Storage : diskStorage;
-}

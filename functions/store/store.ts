@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { ConfigError, reasonOf, StoreError } from '../errors.ts';
-import { type Storage, storageOf } from './storage.ts';
+import { diskStorage } from './disk-storage.ts';
+import { isOnS3, type Storage } from './storage.ts';
 
 /** A folder or an S3 prefix, with `Storage`'s operations by keys inside it. Keys use `/`. Failures are `StoreError`s. */
 export interface Store extends Pick<Storage, 'get' | 'names' | 'move' | 'delete' | 'clear'> {
@@ -42,4 +43,9 @@ export function storeIn(storage: Storage, location: string, use: 'work' | 'outpu
     delete: (keys) => attempt('delete from', '', () => storage.delete(keys.map((key) => root + key))),
     clear: (folder) => attempt('clear', folder, storage.clear),
   };
+}
+
+export async function storageOf(location: string): Promise<Storage> {
+  // The AWS SDK is slow to load, and a laptop seldom needs it.
+  return isOnS3(location) ? (await import('./s3-storage.ts')).s3Storage : diskStorage;
 }

@@ -1,5 +1,6 @@
 import { InputError, reasonOf, StoreError } from '../../errors.ts';
-import { type Storage, storageOf } from '../../store/storage.ts';
+import type { Storage } from '../../store/storage.ts';
+import { storageOf } from '../../store/store.ts';
 
 /** Storage as a source sees it. `list` leaves out hidden names, and a lasting failure is an `InputError`. */
 export type FileSystem = Pick<Storage, 'sizeOf' | 'versionOf' | 'list' | 'names' | 'read'>;
