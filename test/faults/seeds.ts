@@ -1,4 +1,4 @@
-// One seed for each fault in `npm test`, and 200 in `npm run test:faults`. FAULT_SEEDS=17 or 1-50 picks others.
+// One seed for each fault in `npm run test:system`, and 200 in `npm run test:faults`. FAULT_SEEDS=17 or 1-50 picks others.
 import fc from 'fast-check';
 
 /** The seeds to run, each with the name of its fault. */
