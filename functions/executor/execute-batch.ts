@@ -4,7 +4,7 @@ import { ConfigError, messageOf, reasonOf, StoreError } from '../errors.ts';
 import { aggregate } from '../job/aggregate.ts';
 import type { Batch, BatchResult, IncompleteRow, Item } from '../job/batch.ts';
 import type { Job } from '../job/job.ts';
-import { addFallback, sumAggregates } from '../job/tally.ts';
+import { addFallback, addFigures } from '../job/tally.ts';
 import { addUsage, type Usage } from '../job/usage.ts';
 import type { Invocation } from '../run/invocation.ts';
 import { inheritedColumns } from '../steps/step.ts';
@@ -42,7 +42,7 @@ export async function executeBatch(
       items: [],
       incomplete: [],
       tags: batch.tags,
-      aggregates: aggregate(job.aggregate, []),
+      ...aggregate(job.aggregate, []),
       fallbacks: [],
       backends,
     },
@@ -110,7 +110,7 @@ function keep(
   // These rows are tried again, and would then be counted twice.
   const uncounted = new Set(output.incomplete.filter(({ kind }) => kind !== 'skipped').map(({ origin }) => origin));
   const complete = output.items.filter(({ origin }) => !uncounted.has(origin)).map(({ row }) => row);
-  result.aggregates = sumAggregates([result.aggregates, aggregate(job.aggregate, complete)]);
+  Object.assign(result, addFigures([result, aggregate(job.aggregate, complete)]));
   result.incomplete = result.incomplete.concat(output.incomplete);
   if (returns?.length === 0) return;
   for (const item of output.items) {

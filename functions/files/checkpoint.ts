@@ -9,7 +9,6 @@ import type { Run } from '../run/state.ts';
 import type { Store } from '../store/store.ts';
 import { runFolder } from '../store/work-objects.ts';
 import type { SourceSplit } from './splits.ts';
-import type { Sums } from './sums.ts';
 import type {
   FileTask,
   IdLists,
@@ -86,9 +85,9 @@ export interface StepsSlice {
 
 /** What the rows have added up to, which is all that the write phase needs. */
 export interface OutputSlice {
-  /** The aggregates so far, with the sums apart. They go into the outcome of the last wave that runs steps. */
+  /** The aggregates so far, and the exact terms of the sums. They go into the outcome of the last wave that runs steps. */
   aggregates: Aggregates;
-  sums: Sums;
+  sums: Map<string, number[]>;
   /** The keys of the spill indexes. Each wave has an index of its own, so that the checkpoint stays small. */
   shelves: string[];
   outputBytes: number;

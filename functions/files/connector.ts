@@ -98,7 +98,7 @@ export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, s
 async function firstCheckpoint(job: FileJob, run: Run, objects: RunObjects, splitBytes?: number): Promise<Checkpoint> {
   const checkpoint = newCheckpoint(job, await listSource(job, run, objects, splitBytes));
   // A source with no rows has no batch, and still has its figures.
-  checkpoint.outcome.tally = { ...startTally(job, undefined, []), aggregates: aggregate(job.aggregate, []) };
+  checkpoint.outcome.tally = { ...startTally(job, undefined, []), ...aggregate(job.aggregate, []) };
   return checkpoint;
 }
 

@@ -1,9 +1,9 @@
+import { InputError } from '../errors.ts';
 import { FILE_KEY } from '../job/file-options.ts';
 import type { FileJob } from '../job/job.ts';
-import { sumAggregates, sumTallies, type Tally } from '../job/tally.ts';
+import { addFigures, type Figures, sumTallies, type Tally } from '../job/tally.ts';
 import type { FileRun, OutputSlice, SpillIndex, WaveSlice } from './checkpoint.ts';
 import { describesParent, parentColumn } from './columns.ts';
-import { addSums, roundSums } from './sums.ts';
 import { byPosition, type Halt, type RowPosition, type TaskOutput } from './work.ts';
 import { addColumnTypes, type ColumnType, type ColumnTypes } from './write/column-types.ts';
 
@@ -28,24 +28,30 @@ export async function addOutputs(
   const tallies = [checkpoint.outcome.tally];
   const index: SpillIndex = { output: [], rejects: [] };
   for (const { output, position, lines } of outputs) {
-    tallies.push(withLinesShifted(output.tally, lines));
-    addSums(checkpoint.sums, output.sums);
+    tallies.push({ ...withLinesShifted(output.tally, lines), ...(output.sums && { sums: [...output.sums] }) });
     for (const spill of output.output) index.output.push(spill);
     for (const spill of output.rejects) index.rejects.push({ ...spill, lines });
     addColumns(checkpoint, output, position);
   }
 
-  const tally = sumTallies(tallies);
-  checkpoint.aggregates = sumAggregates([checkpoint.aggregates, tally.aggregates]);
+  const { aggregates, sums, ...tally } = sumTallies(tallies);
+  const figures = addFigures([figuresOf(checkpoint), { aggregates, sums }]);
+  checkpoint.aggregates = figures.aggregates;
+  checkpoint.sums = new Map(figures.sums);
   checkpoint.outcome.tally = { ...tally, aggregates: {} };
   checkpoint.outputBytes += index.output.reduce((sum, { bytes }) => sum + bytes, 0);
   checkpoint.hasRejects ||= index.rejects.length > 0;
   if (index.output.length + index.rejects.length > 0) checkpoint.shelves.push(await objects.addSpillIndex(index));
 }
 
-/** Moves the aggregates into the wave's outcome. Spread over the waves, the sums would be rounded in each. */
+const figuresOf = ({ aggregates, sums }: OutputSlice): Figures => ({ aggregates, sums: [...sums] });
+
+/** Moves the aggregates into the wave's outcome. They are held back until then, so that no partial figure is shown. */
 export function reportAggregates(checkpoint: OutputSoFar): void {
-  checkpoint.outcome.tally.aggregates = { ...checkpoint.aggregates, ...roundSums(checkpoint.sums) };
+  const { aggregates } = addFigures([figuresOf(checkpoint)]);
+  const overflowed = [...checkpoint.sums.keys()].find((name) => !Number.isFinite(aggregates[name]));
+  if (overflowed !== undefined) throw new InputError(`The sum "${overflowed}" is too large for a 64-bit float.`);
+  checkpoint.outcome.tally.aggregates = aggregates;
   checkpoint.aggregates = {};
   checkpoint.sums.clear();
 }

@@ -4,7 +4,6 @@ import type { Pins } from '../job/pins.ts';
 import type { Tally } from '../job/tally.ts';
 import type { BlockSize } from './batch-size.ts';
 import type { SourceSplit } from './splits.ts';
-import type { Sums } from './sums.ts';
 import type { ColumnTypes, DeclaredColumns } from './write/column-types.ts';
 
 // What Partition asks of an executor, and what the executor answers. Neither holds a row: rows lie in objects of their
@@ -86,9 +85,9 @@ export type FileTask = PlannedTask & {
 
 /** What one task's rows add to the run. The places in its tally count their lines from the start of the split. */
 export interface TaskOutput {
-  /** Its sums are 0, as they are added up in `sums`. */
   tally: Tally;
-  sums: Sums;
+  /** Only from an executor of version 0.2, which kept the terms of the sums here and not in the tally. */
+  sums?: Map<string, number[]>;
   output: SpillFile[];
   rejects: SpillFile[];
   columns: ColumnTypes;

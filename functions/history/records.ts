@@ -55,7 +55,7 @@ export const runProgressSchema = runHeader.extend({
 
 /** A run that has ended. */
 export const runSummarySchema = runHeader.extend({
-  ...tallySchema.shape,
+  ...tallySchema.omit({ sums: true }).shape,
   status: z.enum(['succeeded', 'partial', 'failed']),
   seconds: z.number(),
   waves: z.int(),

@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import type { Row } from './batch.ts';
 import { plainValue } from './exact.ts';
+import { exactTerms, roundedTotal } from './exact-sum.ts';
 import { valueText } from './row.ts';
-import type { Aggregates } from './tally.ts';
+import type { Aggregates, Figures } from './tally.ts';
 
 const FORMS = 'expected count, { count: column }, { sum: column } or { countBy: column }';
 
@@ -37,17 +38,21 @@ export function aggregateReads(measures: Measures): string[] {
 }
 
 /** A job's aggregates over some rows. Throws for a value that cannot be added up. */
-export function aggregate(measures: Measures, rows: Row[]): Aggregates {
-  return Object.fromEntries(Object.entries(measures).map(([name, measure]) => [name, take(measure, rows)]));
-}
-
-function take(measure: Measure, rows: Row[]): Aggregates[string] {
-  const column = columnOf(measure);
-  if (measure === 'count' || column === undefined) return rows.length;
-  const values = rows.map((row) => row[column]);
-  if ('countBy' in measure) return countValues(values);
-  const present = values.filter((value) => (value ?? '') !== '');
-  return 'count' in measure ? present.length : present.reduce<number>((sum, value) => sum + toNumber(value, column), 0);
+export function aggregate(measures: Measures, rows: Row[]): Required<Figures> {
+  const sums: Required<Figures>['sums'] = [];
+  function take(name: string, measure: Measure): Aggregates[string] {
+    const column = columnOf(measure);
+    if (measure === 'count' || column === undefined) return rows.length;
+    const values = rows.map((row) => row[column]);
+    if ('countBy' in measure) return countValues(values);
+    const present = values.filter((value) => (value ?? '') !== '');
+    if ('count' in measure) return present.length;
+    const terms = exactTerms(present.map((value) => toNumber(value, column)));
+    sums.push([name, terms]);
+    return roundedTotal(terms);
+  }
+  const aggregates = Object.fromEntries(Object.entries(measures).map(([name, measure]) => [name, take(name, measure)]));
+  return { aggregates, sums };
 }
 
 /** How often each value occurs. A missing value is counted as `null`. */

@@ -1,5 +1,5 @@
 import type { Pins } from './pins.ts';
-import type { Aggregates, Fallback } from './tally.ts';
+import type { Fallback, Figures } from './tally.ts';
 import type { Usage, UsageNote } from './usage.ts';
 
 /** A row as steps see it. An embedding is a `Float32Array`. */
@@ -62,7 +62,7 @@ export interface IncompleteRow {
 }
 
 /** What one executor hands back. */
-export interface BatchResult {
+export interface BatchResult extends Figures {
   /** How many input rows, from the first, went through the steps. Time ran out for the rest. */
   finished: number;
   /** The output in order. A row with an entry in `incomplete` may be here too, with the values that it did get. */
@@ -72,7 +72,6 @@ export interface BatchResult {
   tags?: Tag[];
   /** Set when the steps could not be opened, in which case nothing was tried. */
   fault?: { name: string; message: string };
-  aggregates: Aggregates;
   fallbacks: Fallback[];
   backends?: Usage[];
   /** Names the executor's process, for the timeline. */

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { exactTerms, roundedTotal } from './exact-sum.ts';
 import { addUsage, type Usage, usageSchema } from './usage.ts';
 
 // z.record drops a key named __proto__, and these keys are users' values.
@@ -32,6 +33,8 @@ export const tallySchema = countsSchema.extend({
   /** For each label column, how many rows got each label. */
   labels: z.record(z.string(), countsByValue),
   aggregates: aggregatesSchema,
+  /** The exact terms of each aggregate that is a sum, by its name. Absent from the records of versions 0.1 and 0.2. */
+  sums: z.array(z.tuple([z.string(), z.array(z.number())])).optional(),
   fallbacks: z.array(fallbackSchema),
   /** Absent from the records of the first release. */
   backends: z.array(usageSchema).optional(),
@@ -52,6 +55,8 @@ export const tallySchema = countsSchema.extend({
 export type Tally = z.infer<typeof tallySchema>;
 export type Counts = z.infer<typeof countsSchema>;
 export type Aggregates = z.infer<typeof aggregatesSchema>;
+/** Aggregates, with what it takes to add them to others without rounding twice. */
+export type Figures = Pick<Tally, 'aggregates' | 'sums'>;
 export type Fallback = z.infer<typeof fallbackSchema>;
 type Reason = Tally['reasons'][number];
 
@@ -110,16 +115,31 @@ export function sumTallies(tallies: Tally[]): Tally {
     tallies.map(({ labels }) => labels),
     sumByValue,
   );
-  sum.aggregates = sumAggregates(tallies.map(({ aggregates }) => aggregates));
-  return sum;
+  return { ...sum, ...addFigures(tallies) };
 }
 
-export function sumAggregates(parts: Aggregates[]): Aggregates {
-  return sumByName(parts, (figures) =>
-    figures.every((figure) => typeof figure === 'number')
-      ? total(figures)
-      : sumByValue(figures.filter((figure) => typeof figure !== 'number')),
+export function addFigures(parts: Figures[]): Figures {
+  const aggregates = sumByName(
+    parts.map((part) => part.aggregates),
+    (figures) =>
+      figures.every((figure) => typeof figure === 'number')
+        ? total(figures)
+        : sumByValue(figures.filter((figure) => typeof figure !== 'number')),
   );
+  const names = new Set(parts.flatMap(({ sums = [] }) => sums.map(([name]) => name)));
+  if (names.size === 0) return { aggregates };
+  const sums = [...names].map((name): [string, number[]] => [
+    name,
+    exactTerms(parts.flatMap((part) => termsOf(part, name))),
+  ]);
+  const totals = Object.fromEntries(sums.map(([name, terms]) => [name, roundedTotal(terms)]));
+  return { aggregates: { ...aggregates, ...totals }, sums };
+}
+
+/** A sum that an earlier release stored has only its rounded total. */
+function termsOf({ aggregates, sums }: Figures, name: string): number[] {
+  const rounded = aggregates[name];
+  return sums?.find(([each]) => each === name)?.[1] ?? (typeof rounded === 'number' ? [rounded] : []);
 }
 
 const total = (numbers: number[]) => numbers.reduce((a, b) => a + b, 0);

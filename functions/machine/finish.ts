@@ -98,7 +98,7 @@ async function endRun(
   await tidy("clear the run's work objects", () => work.clear(runFolder(run.runId)));
 
   const waves = await history.waves(run.runId);
-  const tally = sumTallies(waves.map((wave) => wave.tally));
+  const { sums: _sums, ...tally } = sumTallies(waves.map((wave) => wave.tally));
   const batches = waves.flatMap((wave) => wave.batches);
   // A run that version 0.1 began recorded its last wave only after the commit, and is no success without its counts.
   const isWhole = committed && tally.processed + tally.skipped + tally.failed === run.pending;

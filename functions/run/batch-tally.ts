@@ -18,6 +18,7 @@ export function startTally(job: Job, result: BatchResult | undefined, stored: Ro
     ...emptyTally(),
     labels: Object.fromEntries(labels),
     aggregates: result?.aggregates ?? {},
+    sums: result?.sums,
     fallbacks: result?.fallbacks ?? [],
     backends: result?.backends,
   };

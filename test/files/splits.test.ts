@@ -6,8 +6,9 @@ import { parquetWriteBuffer } from 'hyparquet-writer';
 import { describe, expect, it, vi } from 'vitest';
 import { MAX_BATCHES } from '../../functions/files/batch-size.ts';
 import { checkSourceSize, MAX_SOURCE_BYTES, planSplits } from '../../functions/files/splits.ts';
-import { roundSums, sumsOf } from '../../functions/files/sums.ts';
+import { aggregate as figuresOf } from '../../functions/job/aggregate.ts';
 import { MAX_WAVE_BATCHES } from '../../functions/job/job.ts';
+import { addFigures } from '../../functions/job/tally.ts';
 import { USABLE_EVENTS, WAVE_EVENTS } from '../../functions/machine/limits.ts';
 import { jsonLines } from '../support/articles.ts';
 import { createFileJob, numbered } from '../support/file-job.ts';
@@ -148,20 +149,27 @@ describe('a sum', () => {
     expect((await job.run(options)).aggregates).toEqual({ total: 3.5, rows: 15 });
   });
 
-  it('is the float nearest to the true total', () => {
+  it('is the float nearest to the true total, wherever the rows are cut', () => {
     // Whole numbers, so that a bigint has the true total. Few bits make many ties.
     const value = fc.tuple(fc.integer({ min: -3, max: 3 }), fc.constantFrom(0, 1, 52, 53, 54, 106, 107, 160, 161));
-    const property = fc.property(fc.array(value), (pairs) => {
+    const property = fc.property(fc.array(value), fc.nat(10), (pairs, cut) => {
       const values = pairs.map(([digits, shift]) => digits * 2 ** shift);
-      const { total } = roundSums(
-        sumsOf(
-          { aggregate },
-          values.map((n) => ({ n })),
-        ),
-      );
+      const rows = values.map((n) => ({ n }));
+      // A table's figures are stored as JSON.
+      const stored = (some) => JSON.parse(JSON.stringify(figuresOf(aggregate, some)));
+      const { total } = addFigures([stored(rows.slice(0, cut)), stored(rows.slice(cut))]).aggregates;
       return total === Number(values.reduce((sum, n) => sum + BigInt(n), 0n));
     });
     fc.assert(property, { ...seeded, numRuns: 100 * numRuns });
+  });
+
+  it('takes in a total that an earlier release stored without its terms', () => {
+    const parts = [
+      { aggregates: { total: 0.5, rows: 2 } },
+      figuresOf(aggregate, [{ n: 1e17 }]),
+      figuresOf(aggregate, [{ n: -1e17 }]),
+    ];
+    expect(addFigures(parts).aggregates).toEqual({ total: 0.5, rows: 4 });
   });
 
   it('is refused if no float holds it', async () => {

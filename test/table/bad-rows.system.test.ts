@@ -116,6 +116,12 @@ test('a value that cannot be added up costs only its row', async () => {
   expect(await machine.run()).toMatchObject({ processed: 2, failed: 1, aggregates: { total: 20 } });
 });
 
+test('a sum is rounded only once, whatever its batches', async () => {
+  const setUp = "UPDATE newsarticle SET summary = CASE id WHEN 1 THEN '1e17' WHEN 6 THEN '-1e17' ELSE '0.25' END";
+  const { machine } = await labelMachine(6, { setUp, job: { batchSize: 2, aggregate: { total: { sum: 'summary' } } } });
+  expect(await machine.run()).toMatchObject({ batches: 3, aggregates: { total: 1 } });
+});
+
 test('several bad rows are set aside again after retry, though no good row is pending', async () => {
   const { machine } = await labelMachine(4, { contents: { 2: 'THROW', 3: 'THROW' } });
   expect(await machine.run()).toMatchObject({ processed: 2, failed: 2, deferred: 0 });

@@ -3,7 +3,6 @@ import type { Row } from '../../job/batch.ts';
 import { sumTallies, type Tally } from '../../job/tally.ts';
 import { packRows, unpackRows } from '../../store/packing.ts';
 import type { RunObjects } from '../checkpoint.ts';
-import { addSums, type Sums } from '../sums.ts';
 import type { RowPosition, SpillFile, TaskOutput } from '../work.ts';
 import { addColumnTypes, type ColumnTypes, columnTypes } from '../write/column-types.ts';
 
@@ -13,17 +12,12 @@ const TALLIES_AT_ONCE = 64;
 export function accumulator(objects: RunObjects) {
   const [output, rejects] = [spillWriter(objects), spillWriter(objects)];
   const columns: ColumnTypes = new Map();
-  const sums: Sums = new Map();
   let tallies: Tally[] = [];
   let widestRow = 0;
 
   return {
-    async add(
-      rank: RowPosition,
-      produced: { tally: Tally; sums?: Sums; output: Row[]; rejects: Row[] },
-    ): Promise<void> {
+    async add(rank: RowPosition, produced: { tally: Tally; output: Row[]; rejects: Row[] }): Promise<void> {
       if (tallies.push(produced.tally) > TALLIES_AT_ONCE) tallies = [sumTallies(tallies)];
-      if (produced.sums) addSums(sums, produced.sums);
       addColumnTypes(columns, columnTypes(produced.output));
       for (const row of produced.output) widestRow = Math.max(widestRow, Object.keys(row).length);
       await output.add(rank, produced.output);
@@ -31,7 +25,7 @@ export function accumulator(objects: RunObjects) {
     },
     async close(): Promise<TaskOutput> {
       const tally = sumTallies(tallies);
-      return { tally, sums, output: await output.close(), rejects: await rejects.close(), columns, widestRow };
+      return { tally, output: await output.close(), rejects: await rejects.close(), columns, widestRow };
     },
   };
 }

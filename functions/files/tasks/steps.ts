@@ -7,7 +7,6 @@ import { exampleOf, labelColumns, startTally } from '../../run/batch-tally.ts';
 import { packIncomplete } from '../../store/packing.ts';
 import { parentNamer } from '../columns.ts';
 import { placeOf } from '../read/file-record.ts';
-import { type Sums, summedColumns, sumsOf } from '../sums.ts';
 import type { StepsTask, TaskAnswer } from '../work.ts';
 import { accumulator } from './accumulator.ts';
 import { type Block, identifiedRows, loadBlock, placeAt } from './blocks.ts';
@@ -31,7 +30,7 @@ export async function runStoredRows(context: TaskContext, task: StepsTask): Prom
   const { result, produced } = await runBlock(context, block, task.before.records);
   await accumulated.add(task.rank, produced);
   const incomplete = result.incomplete.filter(({ kind }) => kind === 'deferred').slice(0, 1);
-  return { steps: { ...result, items: [], incomplete, aggregates: {} }, gain: await accumulated.close() };
+  return { steps: { ...result, items: [], incomplete, aggregates: {}, sums: [] }, gain: await accumulated.close() };
 }
 
 /** Runs the steps on a block. `before` records of its file come before its split. */
@@ -41,23 +40,18 @@ export async function runBlock({ job, runSteps }: TaskContext, block: Block, bef
   return { result, produced: takeResult(job, { ...block, rows }, result) };
 }
 
-/** With nothing to write, rows come back only for the sums, and the summary's labels and examples. */
+/** With nothing to write, rows come back only for the summary's labels and examples. */
 function returnedColumns(job: FileJob): string[] | undefined {
   if (job.dest) return undefined;
   const labels = labelColumns(job);
-  const summed = summedColumns(job).map(([, column]) => column);
-  return labels.length > 0 ? [FILE_KEY, ...job.text, ...labels, ...summed] : summed;
+  return labels.length > 0 ? [FILE_KEY, ...job.text, ...labels] : [];
 }
 
 /** A result, or what stands in for one when a row kills every executor that takes it. */
 type Taken = BatchResult | Pick<BatchResult, 'finished' | 'items' | 'incomplete'>;
 
 /** Sorts a block's result into its tally, its output and its rejects. A row that failed is rejected as it was read. */
-function takeResult(
-  job: FileJob,
-  block: Block,
-  result: Taken,
-): { tally: Tally; sums: Sums; output: Row[]; rejects: Row[] } {
+function takeResult(job: FileJob, block: Block, result: Taken): { tally: Tally; output: Row[]; rejects: Row[] } {
   const { finished, items, incomplete } = result;
   const kinds = new Map(items.length > 0 ? incomplete.map(({ origin, kind }) => [origin, kind]) : []);
   const done = items.filter(({ origin }) => !kinds.has(origin)).map(({ row }) => row);
@@ -72,14 +66,9 @@ function takeResult(
     countIncompleteRows(tally, { kind, reason, rows: origins.length, keys });
   }
 
-  const counted = items.filter(({ origin }) => (kinds.get(origin) ?? 'skipped') === 'skipped');
-  const sums = sumsOf(
-    job,
-    counted.map(({ row }) => row),
-  );
-  for (const name of sums.keys()) tally.aggregates[name] = 0;
-  if (!job.dest) return { tally, sums, output: [], rejects: [] };
+  if (!job.dest) return { tally, output: [], rejects: [] };
 
+  const counted = items.filter(({ origin }) => (kinds.get(origin) ?? 'skipped') === 'skipped');
   const ownRow = parentNamer(job);
   const output = counted.map((item) =>
     ownRow(kinds.has(item.origin) ? { ...item, row: withNulls(job, item.row) } : item),
@@ -88,7 +77,7 @@ function takeResult(
     .filter(({ kind }) => kind === 'failed')
     .sort((a, b) => a.origin - b.origin)
     .map(({ origin, reason }) => ({ ...placeAt(block, origin), problem: reason, row: block.rows[origin] }));
-  return { tally, sums, output, rejects };
+  return { tally, output, rejects };
 }
 
 /** A row that a model had no text for is still written, and says what it lacks. */

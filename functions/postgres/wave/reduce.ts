@@ -6,7 +6,7 @@ import { pMapIterable } from 'p-map';
 import sql from 'sql-template-tag';
 import { aggregate } from '../../job/aggregate.ts';
 import type { BatchResult } from '../../job/batch.ts';
-import { type Aggregates, countIncomplete, MAX_EXAMPLES } from '../../job/tally.ts';
+import { countIncomplete, type Figures, MAX_EXAMPLES } from '../../job/tally.ts';
 import { exampleOf, reportOf, startTally } from '../../run/batch-tally.ts';
 import { blameForBatch, MAX_ATTEMPTS, sizeAfterCrash } from '../../run/blame.ts';
 import type { BatchErrors, Connector } from '../../run/connector.ts';
@@ -114,7 +114,7 @@ function reduceBatch(table: Table, run: Run, { batch, retry, result, error }: Ba
     const results = answers.length > 0 ? await storeAnswers(table, run, answers) : [];
     const written = results.map(({ values }) => values);
     const tally = startTally(table.job, result, written);
-    if (result) tally.aggregates = aggregatesOf(table, result, answers, results);
+    if (result) Object.assign(tally, aggregatesOf(table, result, answers, results));
 
     const again: Claim[] = [];
     for (const { key, kind, reason } of results) {
@@ -170,9 +170,9 @@ function sortOut(claims: Map<string, Claim>, result: BatchResult | undefined) {
 }
 
 /** The executor's aggregates, or new ones if those count a row that was not stored and will be counted when it is. */
-function aggregatesOf({ job }: Table, result: BatchResult, answers: Answer[], results: RowResult[]): Aggregates {
+function aggregatesOf({ job }: Table, result: BatchResult, answers: Answer[], results: RowResult[]): Figures {
   const settled = results.filter(({ kind }) => kind === 'processed' || kind === 'skipped');
-  if (settled.length === result.finished) return result.aggregates;
+  if (settled.length === result.finished) return { aggregates: result.aggregates, sums: result.sums };
   const keys = new Set(settled.map(({ key }) => key));
   const rows = answers.filter(({ key }) => keys.has(key)).flatMap(({ items }) => items.map(({ row }) => row));
   return aggregate(job.aggregate, rows);
