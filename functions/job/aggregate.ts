@@ -16,7 +16,10 @@ const measureSchema = z.union([
         .optional()
         .describe('Counts all rows, or those with a value in this column'),
       sum: z.string().optional().describe('The column to add up'),
-      countBy: z.string().optional().describe('The column whose values to count'),
+      countBy: z
+        .string()
+        .optional()
+        .describe('The column whose values to count. Each string of a list counts by itself'),
     })
     .refine((measure) => Object.keys(measure).length === 1, FORMS),
 ]);
@@ -44,7 +47,7 @@ export function aggregate(measures: Measures, rows: Row[]): Required<Figures> {
     const column = columnOf(measure);
     if (measure === 'count' || column === undefined) return rows.length;
     const values = rows.map((row) => row[column]);
-    if ('countBy' in measure) return countValues(values);
+    if ('countBy' in measure) return countValues(values.flatMap((value) => (isStringList(value) ? value : [value])));
     const present = values.filter((value) => (value ?? '') !== '');
     if ('count' in measure) return present.length;
     const terms = exactTerms(present.map((value) => toNumber(value, column)));
@@ -54,6 +57,8 @@ export function aggregate(measures: Measures, rows: Row[]): Required<Figures> {
   const aggregates = Object.fromEntries(Object.entries(measures).map(([name, measure]) => [name, take(name, measure)]));
   return { aggregates, sums };
 }
+
+const isStringList = (value: unknown) => Array.isArray(value) && value.every((member) => typeof member === 'string');
 
 /** How often each value occurs. A missing value is counted as `null`. */
 export function countValues(values: unknown[]): Record<string, number> {

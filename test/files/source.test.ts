@@ -70,6 +70,13 @@ describe("a file job's source", () => {
     expect((await job.run()).aggregates).toEqual({ by: { '{"name":"Post"}': 1 } });
   });
 
+  it('counts each string of a list by itself, and nothing for an empty list', async () => {
+    const rows = [['Ada', 'Bo'], ['Ada'], [], null, [1, 2]].map((people) => ({ people }));
+    const settings = { source: { path: 'in.jsonl' }, aggregate: { by: { countBy: 'people' } } };
+    const { aggregates } = await createFileJob(settings, { 'in.jsonl': jsonLines(rows) }).run();
+    expect(aggregates).toEqual({ by: { Ada: 2, Bo: 1, null: 1, '[1,2]': 1 } });
+  });
+
   it('bounds a batch by its bytes', async () => {
     const job = createFileJob(
       { source: { path: 'in.txt' }, batchSize: 100 },

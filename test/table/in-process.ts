@@ -55,12 +55,15 @@ export async function setUp(statements, { encoding = 'UTF8', server = inject('po
   const sql = (text, values?) => database.sql(text.replaceAll('$user', user), values);
   await sql(`CREATE ROLE $user LOGIN PASSWORD 'secret'; ${statements}`);
 
-  async function open(job = {}, { query = '', asUser = false, others = {} } = {}) {
+  async function open(job = {}, { query = '', asUser = false, others = {}, files = {} } = {}) {
     const jobs = Object.entries({ news: job, ...others }).map(([name, each]) => [
       name,
       { ...each, source: { table: 'newsarticle', ...each.source } },
     ]);
-    const project = createProject({ config: { jobs: Object.fromEntries(jobs) }, files: { 'echo.js': ECHO_STEP } });
+    const project = createProject({
+      config: { jobs: Object.fromEntries(jobs) },
+      files: { 'echo.js': ECHO_STEP, ...files },
+    });
     const env = {
       DATABASE_URL: `${asUser ? database.url.replace('postgres:secret', `${user}:secret`) : database.url}?${query}`,
       PRESSRUN_MANIFEST: project.path('manifest.json'),

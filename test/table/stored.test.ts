@@ -32,6 +32,47 @@ describe('placeholders', () => {
     expect((await job.status()).warnings).toEqual([]);
   });
 
+  describe("a step's empty list", () => {
+    const TAGS = { steps: ['./tags.js'] };
+    const files = {
+      'tags.js': `export default { reads: ['title'], writes: ['tags'],
+        run: (rows) => rows.map((row) => ({ ...row, tags: row.title === 'Cup won' ? ['sport'] : [] })) };`,
+    };
+
+    test.each([
+      ['text[]', false],
+      ['jsonb', false],
+      ['json', true],
+      ["text[] NOT NULL DEFAULT '{}'", true],
+      ["jsonb NOT NULL DEFAULT '[]'", true],
+    ])('is a finished value in %s, where blankIsMissing is %s', async (tags, blankIsMissing) => {
+      const { open, column } = await setUp(articleTable({ tags }) + threeArticles());
+      const job = await open({ ...TAGS, source: { blankIsMissing } }, { files });
+      expect(await job.run()).toMatchObject({ status: 'succeeded', processed: 3, skipped: 0 });
+      expect(await column('tags')).toEqual([[], ['sport'], []]);
+      expect(await job.status()).toMatchObject({ pending: 0, warnings: [] });
+    });
+
+    test("is told from the application's own", async () => {
+      const { open, sql } = await setUp(articleTable({ tags: 'text[]' }) + threeArticles());
+      const job = await open(TAGS, { files });
+      await job.run();
+      await sql("INSERT INTO newsarticle (title, tags) VALUES ('Cup won', '{}')");
+      expect((await job.status()).warnings).toEqual([expect.stringMatching(/"tags".*blankIsMissing/)]);
+      const advised = await open({ ...TAGS, source: { blankIsMissing: true } }, { files });
+      expect(await advised.run()).toMatchObject({ processed: 1, skipped: 0 });
+    });
+
+    test("does not pass to a new row that takes its row's key", async () => {
+      const { open, sql, column } = await setUp(articleTable({ tags: "text[] DEFAULT '{}'" }) + threeArticles());
+      const job = await open({ ...TAGS, source: { blankIsMissing: true } }, { files });
+      await job.run();
+      await sql("DELETE FROM newsarticle WHERE id = 1; INSERT INTO newsarticle (id, title) VALUES (1, 'Cup won')");
+      expect(await job.run()).toMatchObject({ processed: 1 });
+      expect(await column('tags')).toEqual([['sport'], ['sport'], []]);
+    });
+  });
+
   test('a NOT NULL column that holds its default is refused, though nothing is pending', async () => {
     const { open } = await setUp(articleTable({ topic: "text NOT NULL DEFAULT 'none'" }) + threeArticles());
     expect((await (await open(ECHO)).run()).error).toEqual(

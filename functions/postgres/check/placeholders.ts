@@ -5,7 +5,7 @@ import type { Column } from '../table/catalog.ts';
 import { describeColumn } from '../table/catalog.ts';
 import { blankTest, cell, inScope, source } from '../table/expressions.ts';
 import { isIndexed } from '../table/key.ts';
-import { isPending } from '../table/outputs.ts';
+import { holdsOurValue, isPending, takesLists } from '../table/outputs.ts';
 import type { Table, Target } from '../table/table.ts';
 
 /** Reading every finished row would undo the index of pending rows. Placeholders are likeliest on the newest. */
@@ -33,9 +33,10 @@ export async function samplePlaceholders(
   thorough: boolean,
 ): Promise<PlaceholderSample> {
   const columns = table.targets.map(({ column }) => column);
-  const blank = columns.map((column) =>
-    table.job.source.blankIsMissing ? undefined : blankTest(column, cell(column)),
-  );
+  const blank = table.targets.map((target) => {
+    const test = table.job.source.blankIsMissing ? undefined : blankTest(target.column, cell(target.column));
+    return test && takesLists(target) ? sql`(${test} AND NOT ${holdsOurValue(table, target)})` : test;
+  });
   const defaulted = columns.map((column) => {
     const literal = placeholderOf(column);
     return literal ? sql`${cell(column)}::text = (${raw(literal)})::text` : undefined;

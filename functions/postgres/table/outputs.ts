@@ -5,7 +5,17 @@ import type { Credit } from '../../job/batch.ts';
 import type { Pins } from '../../job/pins.ts';
 import type { PlannedStep } from '../../job/planned-step.ts';
 import { type Column, relationSql, VECTOR_TYPES } from './catalog.ts';
-import { cell, fingerprint, inputHash, inScope, keyText, md5Prefix, missingTest, textHash } from './expressions.ts';
+import {
+  blankTest,
+  cell,
+  fingerprint,
+  inputHash,
+  inScope,
+  keyText,
+  md5Prefix,
+  missingTest,
+  textHash,
+} from './expressions.ts';
 import { keyIsUsable } from './key.ts';
 import type { ChunkTable, Table, Target } from './table.ts';
 
@@ -16,6 +26,8 @@ export interface Output {
   /** Its key in the row's provenance. */
   entry: string;
   missing: Sql;
+  /** The same just after a write, when its provenance has not been recorded yet. */
+  missingAfterWrite: Sql;
   /** A hash of the text that it would be made of today. */
   textHash: Sql;
   /** A hash of the present value, which tells whether it is still the one that we wrote. */
@@ -38,16 +50,38 @@ export function outputsOf(table: Table): Output[] {
 export const hasOwnText = ({ job }: Table, { models, reads }: PlannedStep) =>
   models !== undefined && reads?.some((name) => !job.text.includes(name)) === true;
 
-function columnOutput(table: Table, { name, column, score, step }: Target): Output {
-  const valueHash = hashOfValue(column, score?.column);
-  return {
+/** Whether an empty list is a value that its step may give, meaning that there are none. No label or vector is empty. */
+export const takesLists = ({ name, column, step }: Target) =>
+  !step.label && step.vector !== name && (column.category === 'A' || column.type.startsWith('json'));
+
+/** Whether the column holds what we wrote there, and meets a further condition on that entry of the provenance. */
+export function holdsOurValue(table: Table, { column, score }: Target, condition = (_entry: Sql) => sql`true`): Sql {
+  const entry = entryOf({ entry: column.name });
+  return hasProvenance(
+    table,
+    sql`${entry} ->> 'value' = ${hashOfValue(column, score?.column)} AND ${condition(entry)}`,
+  );
+}
+
+function columnOutput(table: Table, target: Target): Output {
+  const { name, column, score, step } = target;
+  const output = {
     name,
     entry: column.name,
-    missing: missingTest(table.job, column, cell(column)),
     textHash: hasOwnText(table, step) ? inputHash(table) : textHash(table),
-    valueHash,
-    models: (pins) => modelsOf(step, pins),
+    valueHash: hashOfValue(column, score?.column),
+    models: (pins: Pins) => modelsOf(step, pins),
   };
+  const blank = table.job.source.blankIsMissing && takesLists(target) && blankTest(column, cell(column));
+  if (!blank) {
+    const missing = missingTest(table.job, column, cell(column));
+    return { ...output, missing, missingAfterWrite: missing };
+  }
+  // Only the provenance tells a step's empty list from the application's placeholder. The text must be the same too,
+  // as a new row that took a deleted row's key has a placeholder that equals the old row's value.
+  const isFinished = holdsOurValue(table, target, (entry) => sql`${entry} ->> 'text' = ${output.textHash}`);
+  const isNull = sql`${cell(column)} IS NULL`;
+  return { ...output, missing: sql`(${isNull} OR ${blank} AND NOT ${isFinished})`, missingAfterWrite: isNull };
 }
 
 /** These are stored, so each must come out the same in any session, in any version and after a restore. */
@@ -61,10 +95,12 @@ function hashOfValue(column: Column, score: Column | undefined): Sql {
 export const partsEntry = ({ relation }: ChunkTable) => `${relation.name}.*`;
 
 function partsOutput(table: Table, chunks: ChunkTable): Output {
+  const missing = sql`NOT EXISTS (SELECT FROM ${relationSql(chunks.relation)} c WHERE c.source_id = ${cell(table.key)})`;
   return {
     name: PARTS,
     entry: partsEntry(chunks),
-    missing: sql`NOT EXISTS (SELECT FROM ${relationSql(chunks.relation)} c WHERE c.source_id = ${cell(table.key)})`,
+    missing,
+    missingAfterWrite: missing,
     textHash: textHash(table),
     valueHash: sql`''::text`,
     models: (pins) =>
@@ -94,7 +130,7 @@ export function partsCredit({ steps }: ChunkTable, pins: Pins): Credit {
 export const hasProvenance = (table: Table, condition: Sql) =>
   sql`EXISTS (SELECT FROM pressrun.provenance p WHERE p.table_id = ${table.tableId} AND p.key = ${keyText(table)} AND (${condition}))`;
 
-export const entryOf = ({ entry }: Output) => sql`(p.entries -> ${entry}::text)`;
+export const entryOf = ({ entry }: Pick<Output, 'entry'>) => sql`(p.entries -> ${entry}::text)`;
 
 /** Whether the value is still the one that we wrote, though its text or its model has changed since. */
 function outdated(output: Output, pins: Pins): Sql {

@@ -10,7 +10,16 @@ import type { Run } from '../../run/state.ts';
 import { type Entry, modelIds, recordProvenance } from '../ledger/provenance.ts';
 import { cell, inputHash, inputStamp, keyIsIn, keysOf, source } from '../table/expressions.ts';
 import { isEnforced } from '../table/key.ts';
-import { hasOwnText, isOpen, outputsOf, PARTS, partsCredit, partsEntry, stepCredit } from '../table/outputs.ts';
+import {
+  hasOwnText,
+  isOpen,
+  outputsOf,
+  PARTS,
+  partsCredit,
+  partsEntry,
+  stepCredit,
+  takesLists,
+} from '../table/outputs.ts';
 import type { Field, Table } from '../table/table.ts';
 import { hasParts, hasValues, type Write, type Written, writeRows } from './write.ts';
 
@@ -60,8 +69,10 @@ function planWrite({ job, targets, chunks }: Table, answer: Answer, open: string
   if (answer.items.length > 1 && !chunks) return plan;
   // Parts carry the values that their row had before the split.
   const row = answer.items[0]?.row ?? {};
-  for (const { name, score } of targets) {
-    if (!open.includes(name) || !isValue(row[name]) || (job.source.blankIsMissing && isBlank(row[name]))) continue;
+  for (const target of targets) {
+    const { name, score } = target;
+    const staysMissing = job.source.blankIsMissing && !takesLists(target) && isBlank(row[name]);
+    if (!open.includes(name) || !isValue(row[name]) || staysMissing) continue;
     plan.values[name] = row[name];
     if (score) plan.values[score.name] = row[score.name];
   }

@@ -61,7 +61,9 @@ export async function writeRows(table: Table, writes: Write[]): Promise<Map<stri
 }
 
 function storedOf(table: Table): Sql {
-  const hashes = outputsOf(table).map(({ missing, valueHash }) => sql`CASE WHEN NOT ${missing} THEN ${valueHash} END`);
+  const hashes = outputsOf(table).map(
+    ({ missingAfterWrite, valueHash }) => sql`CASE WHEN NOT ${missingAfterWrite} THEN ${valueHash} END`,
+  );
   const labels = table.targets.map(({ step, column }) =>
     step.label && 'SE'.includes(column.category) ? sql`${cell(column)}::text` : raw('NULL::text'),
   );
