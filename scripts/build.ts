@@ -13,7 +13,14 @@ const dist = join(root, 'dist');
 /** Each becomes a folder of `dist/functions`, which is both a Lambda asset and what the laptop's processes load. */
 const FUNCTIONS = ['control', 'execute', 'admin'];
 const EXPORTS = ['index.ts', 'cdk.ts', 'run.ts'];
-const PROGRAMS = [...EXPORTS, 'cli/main.ts', 'runtime/local/function-host.ts', 'infra/app.ts', 'infra/assemble.ts'];
+const PROGRAMS = [
+  ...EXPORTS,
+  'cli/main.ts',
+  'runtime/local/function-host.ts',
+  'runtime/local/embedded-server.ts',
+  'infra/app.ts',
+  'infra/assemble.ts',
+];
 const SOURCES = [
   ...EXPORTS,
   'cli',

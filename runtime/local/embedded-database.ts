@@ -1,103 +1,126 @@
-import { randomInt, randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+// The embedded database, as a command sees it. Only one process can have PGlite's folder open, and `ui` or
+// `run --watch` stays up for days. So no command opens the folder itself: the first that needs the database starts
+// embedded-server.ts as a process of its own, every command takes a lease on that server, and the server stops when
+// the last lease ends. A lease is an open socket, so it also ends when its command is killed.
+import { fork } from 'node:child_process';
+import { randomInt } from 'node:crypto';
+import { once } from 'node:events';
+import { existsSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
+import { connect } from 'node:net';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout } from 'node:timers/promises';
-import { ConfigError } from '../../functions/errors.ts';
-import { describeProcess, hasEnded, thisProcess } from './processes.ts';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { namedError } from '../../functions/errors.ts';
+import { packagePath } from '../../installation/paths.ts';
+import { databaseFolder, lockFolderOf, lockHolder } from './database-lock.ts';
 
-/** A data folder opens only in the major version that made it. Raising this needs a migration of users' data. */
-export const POSTGRES_MAJOR = '19';
-
-export interface EmbeddedDatabase {
-  close(): Promise<void>;
-}
-
-export const databaseFolder = (home: string) => join(home, 'database');
-
-export const embeddedUrl = (socketFolder: string) =>
-  `postgres://postgres@${encodeURIComponent(socketFolder)}:5432/postgres?sslmode=disable`;
-
-async function openPostgres(dataDir: string | undefined) {
-  const [{ PGlite }, { vector }] = await Promise.all([
-    import('@electric-sql/pglite'),
-    import('@electric-sql/pglite-pgvector'),
-  ]);
-  return PGlite.create({ dataDir, extensions: { vector } });
-}
-
-/**
- * Starts PGlite in this process and serves it on a socket in `socketFolder`, which only this user may enter.
- * Without a `home` it is an empty database in memory.
- */
-export async function startEmbeddedDatabase(home: string | undefined, socketFolder: string): Promise<EmbeddedDatabase> {
-  const unlock = home ? await lockFolder(join(home, 'lock'), `The embedded database in ${home}`) : () => {};
-  try {
-    const db = await openPostgres(home && (await ensureCreated(databaseFolder(home))));
-    const { PGLiteSocketServer } = await import('@electric-sql/pglite-socket');
-    const server = new PGLiteSocketServer({ db, path: join(socketFolder, '.s.PGSQL.5432'), maxConnections: 100 });
-    await server.start();
-    return {
-      async close() {
-        await server.stop();
-        await db.close();
-        unlock();
-      },
-    };
-  } catch (error) {
-    unlock();
-    throw error;
-  }
-}
-
-async function ensureCreated(folder: string): Promise<string> {
-  if (!existsSync(folder)) {
-    // Made under another name, so that a kill in these seconds cannot leave half a database.
-    const draft = `${folder}.new`;
-    rmSync(draft, { recursive: true, force: true });
-    await (await openPostgres(draft)).close();
-    renameSync(draft, folder);
-  }
-  const versionFile = join(folder, 'PG_VERSION');
-  const major = existsSync(versionFile) ? readFileSync(versionFile, 'utf8').trim() : undefined;
-  if (major === POSTGRES_MAJOR) return folder;
-  throw new ConfigError(
-    `${folder} ${major ? `was made by Postgres ${major}` : 'is not a Postgres database'}, and this pressrun embeds ` +
-      `Postgres ${POSTGRES_MAJOR}. It was left as it is: set PRESSRUN_HOME to another folder.`,
-  );
-}
-
-/** Long enough for a short command to finish, or for a first start to create the database. */
+/** For an earlier release's command, or another computer, to let go of the folder. */
 const LOCK_TIMEOUT_MS = 8000;
+/** For another command's server to create the database, recover it after a crash, or close it. */
+const START_TIMEOUT_MS = 120_000;
+
+const SOCKET_NAME = '.s.PGSQL.5432';
+/** Postgres's SSLRequest. No client of `embeddedUrl` sends one, so the server takes it as a request for a lease. */
+const LEASE_REQUEST = Buffer.from([0, 0, 0, 8, 4, 210, 22, 47]);
+
+/** What a new server tells the command that started it. It has no socket if another server took the lock first. */
+export type ServerReport = { socket?: string } | { error: { name: string; message: string } };
+
+/** A login waits for the transaction that is under way, and so has a long time-out. */
+export const embeddedUrl = (socketFolder: string) =>
+  `postgres://postgres@${encodeURIComponent(socketFolder)}:5432/postgres?sslmode=disable&connect_timeout=900`;
 
 /**
- * Takes a lock that ends with this process, however that ends, and returns the function that releases it.
- *
- * Each contender leaves its name and then looks for others. Of two, at least one sees the other and steps back, so
- * no stale lock ever has to be broken, which is where a single lock file has its race.
+ * The database in `home`, to be reached at `embeddedUrl(socketFolder)`. Call `open` before each use: it starts nothing
+ * while the server is there. With `readOnly`, an empty database in memory stands in until `home` has one.
  */
-async function lockFolder(folder: string, what: string): Promise<() => void> {
-  mkdirSync(folder, { recursive: true, mode: 0o700 });
-  const own = `${thisProcess}+${randomUUID()}`;
-  const remove = (name: string) => rmSync(join(folder, name), { force: true });
-  for (const deadline = Date.now() + LOCK_TIMEOUT_MS; ; await setTimeout(randomInt(50, 250))) {
-    writeFileSync(join(folder, own), `pressrun ${process.argv[2] ?? ''}`.trim());
-    const others = readdirSync(folder).filter((name) => name !== own && name.includes('+'));
-    others.filter(hasEnded).forEach(remove);
-    const holder = others.find((name) => !hasEnded(name));
-    if (holder === undefined) return () => remove(own);
-    remove(own);
-    if (Date.now() < deadline) continue;
+export function embeddedDatabase(home: string, socketFolder: string, readOnly = false) {
+  let lease: Lease | undefined;
+  let pending: Promise<unknown> = Promise.resolve();
+  const inTurn = (work: () => Promise<void>) => {
+    const done = pending.then(work);
+    pending = done.catch(() => {});
+    return done;
+  };
+
+  async function release(): Promise<void> {
+    await lease?.release();
+    lease = undefined;
+  }
+
+  async function open(): Promise<void> {
+    const inMemory = readOnly && !existsSync(databaseFolder(home));
+    const isCurrent = inMemory ? lease?.inMemory : lease?.socket === lockHolder(home)?.socket;
+    if (lease?.isAlive() && isCurrent) return;
+    await release();
+    lease = inMemory ? await startServer(undefined) : await leaseServerOf(home);
+    if (!lease) throw new Error('The embedded database did not start.');
+    // A socket's path holds about 100 bytes, so it cannot be in `home`. The link gives callers one address for good.
+    rmSync(join(socketFolder, SOCKET_NAME), { force: true });
+    symlinkSync(lease.socket, join(socketFolder, SOCKET_NAME));
+  }
+
+  return { open: () => inTurn(open), close: () => inTurn(release) };
+}
+
+interface Lease {
+  socket: string;
+  inMemory: boolean;
+  isAlive(): boolean;
+  /** For the last lease, this waits until the server has closed the database. */
+  release(): Promise<void>;
+}
+
+async function leaseServerOf(home: string): Promise<Lease> {
+  mkdirSync(home, { recursive: true, mode: 0o700 });
+  for (const startedAt = Date.now(); ; await sleep(randomInt(50, 250))) {
+    const holder = lockHolder(home);
+    const lease = holder ? holder.socket && (await takeLease(holder.socket, false)) : await startServer(home);
+    if (lease) return lease;
+    if (!holder || Date.now() - startedAt < (holder.socket ? START_TIMEOUT_MS : LOCK_TIMEOUT_MS)) continue;
     throw new Error(
-      `${what} is in use by \`${commandOf(join(folder, holder))}\` (${describeProcess(holder)}). Wait for it to end, ` +
-        `or use a Postgres server through DATABASE_URL. If that process is gone, delete ${folder}.`,
+      `The embedded database in ${home} is in use by ${holder.description}. Wait for it to end, or use a Postgres ` +
+        `server through DATABASE_URL. If that process is gone, delete ${lockFolderOf(home)}.`,
     );
   }
 }
 
-function commandOf(path: string): string {
+async function startServer(home: string | undefined): Promise<Lease | undefined> {
+  // Detached, so that Ctrl-C in this terminal does not reach a server that other commands use.
+  const server = fork(packagePath('dist', 'runtime', 'local', 'embedded-server.js'), home ? [home] : [], {
+    cwd: tmpdir(),
+    execArgv: [],
+    detached: true,
+    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+  });
   try {
-    return readFileSync(path, 'utf8');
-  } catch {
-    return 'pressrun';
+    const report = await new Promise<ServerReport>((resolve, reject) => {
+      server.once('message', resolve).once('error', reject);
+      server.once('disconnect', () => reject(new Error("The embedded database's process ended as it started.")));
+    });
+    if ('error' in report) throw namedError(report.error.name, report.error.message);
+    return report.socket === undefined ? undefined : await takeLease(report.socket, home === undefined);
+  } finally {
+    if (server.connected) server.disconnect();
+    server.unref();
   }
+}
+
+/** Undefined if the server is not listening: it is still starting, or has begun to stop. */
+async function takeLease(socket: string, inMemory: boolean): Promise<Lease | undefined> {
+  const connection = connect(socket).on('error', () => {});
+  const closed = new Promise<false>((resolve) => connection.once('close', () => resolve(false)));
+  connection.write(LEASE_REQUEST);
+  if (!(await Promise.race([once(connection, 'data').catch(() => false), closed]))) return undefined;
+  // A lease alone keeps no program from ending.
+  connection.unref();
+  return {
+    socket,
+    inMemory,
+    isAlive: () => !connection.destroyed,
+    async release() {
+      connection.ref().end();
+      await closed;
+    },
+  };
 }

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { openHistory } from '../../functions/history/history.ts';
@@ -10,7 +10,7 @@ import { folderStore } from '../../functions/store/folder-store.ts';
 import { loadConfig } from '../../project/config.ts';
 import { planManifest, withCompiledEncoder } from '../../project/manifest.ts';
 import type { Runtime } from '../runtime.ts';
-import { databaseFolder, type EmbeddedDatabase, embeddedUrl, startEmbeddedDatabase } from './embedded-database.ts';
+import { embeddedDatabase, embeddedUrl } from './embedded-database.ts';
 import { execute } from './execution.ts';
 import { functionPool } from './function-pool.ts';
 import { endDeadRuns, forgetOldRuns, releaseDeadRuns } from './recovery.ts';
@@ -42,14 +42,7 @@ export function localRuntime({ config: configPath, env = process.env, readOnly =
     return openResources(fullEnv);
   };
 
-  let database: Promise<EmbeddedDatabase> | undefined;
-  async function startDatabase(): Promise<void> {
-    if (namesServer(env)) return;
-    const inMemory = readOnly && !existsSync(databaseFolder(home));
-    if (!inMemory) mkdirSync(home, { recursive: true, mode: 0o700 });
-    database ??= startEmbeddedDatabase(inMemory ? undefined : home, scratch);
-    await database;
-  }
+  const database = namesServer(env) ? undefined : embeddedDatabase(home, scratch, readOnly);
 
   return {
     manifest: async () => manifest(),
@@ -57,7 +50,7 @@ export function localRuntime({ config: configPath, env = process.env, readOnly =
 
     async admin(name, request) {
       const resources = await resourcesFor(manifest());
-      await startDatabase();
+      await database?.open();
       const { openAdmin } = await import('../../functions/admin/admin.ts');
       return openAdmin(resources)(name, request);
     },
@@ -75,7 +68,7 @@ export function localRuntime({ config: configPath, env = process.env, readOnly =
         if (jobs[0]?.kind === 'files') pools.executors.warm(1);
         const resources = await resourcesFor(withCompiledEncoder({ ...manifest(), jobs: [...new Set(jobs)] }, config));
         const hasTable = jobs.some(({ kind }) => kind === 'table');
-        if (hasTable) await startDatabase();
+        if (hasTable) await database?.open();
         await endDeadRuns(resources);
         // This is also the first connection, so a server that is not there is reported at once instead of retried.
         if (hasTable) await releaseDeadRuns(fullEnv);
@@ -87,10 +80,7 @@ export function localRuntime({ config: configPath, env = process.env, readOnly =
     },
 
     async close() {
-      await database?.then(
-        (started) => started.close(),
-        () => {},
-      );
+      await database?.close();
       rmSync(scratch, { recursive: true, force: true });
     },
   };

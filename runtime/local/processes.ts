@@ -16,15 +16,17 @@ function startOf(pid: number): string {
 /** Names this process among all that have ever run: a process id alone is used again. */
 export const thisProcess = [encodeURIComponent(hostname()), process.pid, startOf(process.pid)].join('+');
 
+export const isOnThisComputer = (name: string) => thisProcess.startsWith(`${name.split('+')[0]}+`);
+
 export function describeProcess(name: string): string {
   const [host = '', pid] = name.split('+');
-  return thisProcess.startsWith(`${host}+`) ? `process ${pid}` : `process ${pid} on ${decodeURIComponent(host)}`;
+  return isOnThisComputer(name) ? `process ${pid}` : `process ${pid} on ${decodeURIComponent(host)}`;
 }
 
 /** Whether a process is known to have ended. Nothing is known of those on another computer. */
 export function hasEnded(name: string): boolean {
-  const [host, pid, start] = name.split('+');
-  if (!thisProcess.startsWith(`${host}+`)) return false;
+  const [, pid, start] = name.split('+');
+  if (!isOnThisComputer(name)) return false;
   try {
     process.kill(Number(pid), 0);
   } catch (error) {

@@ -1,11 +1,13 @@
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import pg from 'pg';
 import sql from 'sql-template-tag';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { measure } from '../../bench/measure.ts';
 import { withDatabase } from '../../functions/postgres/connection.ts';
 import { packagePath } from '../../installation/paths.ts';
-import { embeddedUrl, startEmbeddedDatabase } from '../../runtime/local/embedded-database.ts';
+import { embeddedDatabase, embeddedUrl } from '../../runtime/local/embedded-database.ts';
+import { hasEnded, thisProcess } from '../../runtime/local/processes.ts';
 import { articles, jsonLines, parseJsonLines } from '../support/articles.ts';
 import { createNewsDatabase } from '../support/database.ts';
 import { createLabelProject } from '../support/machine.ts';
@@ -13,7 +15,8 @@ import { createProject, temporaryFolder } from '../support/project.ts';
 
 async function onEmbedded(project, statements) {
   const socket = temporaryFolder();
-  const database = await startEmbeddedDatabase(project.path('.pressrun'), socket);
+  const database = embeddedDatabase(project.path('.pressrun'), socket);
+  await database.open();
   return withDatabase({ DATABASE_URL: embeddedUrl(socket) }, statements).finally(() => database.close());
 }
 
@@ -50,7 +53,7 @@ test("npm start's sample goes to the embedded database, never to the user's serv
   expect(distances).toEqual([{ distance: expect.closeTo(0, 5) }, { distance: expect.closeTo(0, 5) }]);
 });
 
-test('a busy embedded database says what holds it, and after a SIGKILL the next run goes on at once', async () => {
+test('other commands use the embedded database during a run, and after a SIGKILL the next run goes on at once', async () => {
   const tmp = temporaryFolder();
   const step = `export default { writes: ['topic'], async run(rows) {
     if (process.env.HANG) { console.log('working'); while (true); }
@@ -64,12 +67,8 @@ test('a busy embedded database says what holds it, and after a SIGKILL the next 
   await vi.waitFor(() => expect(stuck.output.stderr).toContain('working'), { timeout: 200_000 });
 
   const sockets = readdirSync(tmp).filter((name) => existsSync(join(tmp, name, '.s.PGSQL.5432')));
-  expect(sockets.map((name) => statSync(join(tmp, name)).mode & 0o777)).toEqual([0o700]);
-  const second = await project.pressrun(['status']);
-  expect(second).toMatchObject({
-    code: 1,
-    stderr: expect.stringContaining(`in use by \`pressrun run\` (process ${stuck.child.pid})`),
-  });
+  expect(sockets.map((name) => statSync(join(tmp, name)).mode & 0o777)).toEqual([0o700, 0o700]);
+  expect((await project.pressrun(['status', '--json'])).json).toMatchObject({ total: 5, claimed: 5 });
 
   stuck.child.kill('SIGKILL');
   // Its pipes close only when its spinning executor has gone too.
@@ -79,6 +78,57 @@ test('a busy embedded database says what holds it, and after a SIGKILL the next 
     [1, 2, 3, 4, 5].map((id) => [id, 'World']),
   );
   expect(readdirSync(project.path('.pressrun/work'))).toEqual([]);
+  expect(readdirSync(project.path('.pressrun/lock'))).toEqual([]);
+});
+
+test('clients of the shared database never meet in a transaction or a statement, and outlast its server', async () => {
+  const home = join(temporaryFolder(), 'home');
+  const [first, second] = [temporaryFolder(), temporaryFolder()].map((folder) => ({
+    ...embeddedDatabase(home, folder),
+    use: (work) => withDatabase({ DATABASE_URL: embeddedUrl(folder) }, work),
+    url: embeddedUrl(folder),
+  }));
+  onTestFinished(() => Promise.all([first.close(), second.close()]));
+  await Promise.all([first.open(), second.open()]);
+  await first.use((db) => db.script('CREATE TABLE kept (n int)'));
+
+  // These statements queue up behind a transaction whose client then dies.
+  const dying = new pg.Client(first.url).on('error', () => {});
+  await dying.connect();
+  const connected = Array.from({ length: 8 }, () => new pg.Client(second.url));
+  await Promise.all(connected.map((client) => client.connect()));
+  await dying.query('BEGIN; INSERT INTO kept VALUES (1)');
+  const answers = connected.map((client, n) =>
+    client.query(`SELECT ${n} + $1::int + count(*)::int AS n FROM kept`, [n]),
+  );
+  await dying.query('SELECT 1');
+  dying.connection.stream.destroy();
+  expect((await Promise.all(answers)).map(({ rows }) => rows[0].n)).toEqual([0, 2, 4, 6, 8, 10, 12, 14]);
+  await Promise.all(connected.map((client) => client.end()));
+
+  await first.close();
+  await second.use((db) => db.script('INSERT INTO kept VALUES (2)'));
+  const [holder] = readdirSync(join(home, 'lock'));
+  process.kill(Number(holder.split('+')[1]), 'SIGKILL');
+  await vi.waitFor(() => expect(hasEnded(holder)).toBe(true), { timeout: 60_000 });
+  await second.open();
+  expect(await second.use((db) => db.query(sql`SELECT n FROM kept`))).toEqual([{ n: 2 }]);
+
+  rmSync(home, { recursive: true });
+  await second.open();
+  await second.close();
+  await first.open();
+  expect(await first.use((db) => db.query(sql`SELECT to_regclass('kept') AS kept`))).toEqual([{ kept: null }]);
+});
+
+test('a database that an earlier release has open is waited for, and its command is named', async () => {
+  const project = createProject({
+    files: { '.pressrun/database/PG_VERSION': '19\n', [`.pressrun/lock/${thisProcess}+1`]: 'pressrun run' },
+  });
+  expect(await project.pressrun(['status'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining(`in use by \`pressrun run\` (process ${process.pid})`),
+  });
 });
 
 test('a database of another major version is refused and left as it is', async () => {
