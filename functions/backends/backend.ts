@@ -12,7 +12,7 @@ export interface BackendContext {
 }
 
 /** What a request needs of the batch that it is made for. */
-export type RequestContext = Pick<BatchContext, 'signal' | 'runState'>;
+export type RequestContext = Pick<BatchContext, 'signal' | 'runState' | 'retry'>;
 
 /** What a backend needs of a batch. Within one such object, a text gets one pass of the encoder. */
 export type BatchScope = RequestContext & Pick<BatchContext, 'pins'>;
@@ -23,9 +23,9 @@ export type Tokens = Pick<Usage, 'inputTokens' | 'outputTokens'>;
 export type Outcome<Value> =
   /** `model` is what the value is credited to. A text is `shortened` if the backend took only a start of it. */
   | { kind: 'answered'; value: Value; model: string; shortened?: boolean }
-  /** The backend works, but not on this text. */
+  /** The text failed on its own while the backend passed its probe. Whether the row is to blame is the run's decision. */
   | { kind: 'rejected'; error: unknown }
-  /** The backend does not work, and the text is not to blame. */
+  /** The backend failed its probe, or failed in a way that no text can cause. */
   | { kind: 'unavailable'; error: unknown };
 
 export type Outcomes<Value> = Map<string, Outcome<Value>>;

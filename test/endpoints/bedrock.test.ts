@@ -1,7 +1,8 @@
+import { setTimeout } from 'node:timers/promises';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { startServer, toolCall, vectorOf } from '../support/model-server.ts';
 import { awsError } from './aws-replies.ts';
-import { modelStep, remoteEncoder } from './model-step.ts';
+import { modelStep, numbered, remoteEncoder } from './model-step.ts';
 
 afterEach(() => vi.unstubAllEnvs());
 
@@ -46,6 +47,38 @@ describe('Converse', () => {
         : says('{"label": "positive"}');
     });
     expect((await label(['a'])).values).toEqual(['positive']);
+  });
+
+  it('gets a tool whose schema has only what Nova supports', async () => {
+    const server = await startBedrock(() => toolCall('neutral'));
+    await label(['a']);
+    const { json } = server.rowRequests()[0].body.toolConfig.tools[0].toolSpec.inputSchema;
+    expect(Object.keys(json)).toEqual(['type', 'properties', 'required']);
+  });
+
+  it("puts the prompt in the user's message for a model that takes no system prompt", async () => {
+    const server = await startBedrock(({ body }) => {
+      if (body.system) return invalid("This model doesn't support system messages.");
+      return body.toolConfig ? invalid("This model doesn't support tool use.") : says('positive');
+    });
+    expect((await label(['a'])).values).toEqual(['positive']);
+    expect(server.requests.at(-1).body.messages[0].content[0].text).toMatch(/^Give the article.*<article>\na\n/s);
+  });
+
+  it('shortens an article that leaves the answer no room', async () => {
+    await startBedrock(({ texts }) =>
+      texts[0].length > 600 ? says('', 'model_context_window_exceeded') : toolCall('neutral'),
+    );
+    expect(await label(['word '.repeat(150)])).toMatchObject({ values: ['neutral'], usage: [{ shortened: 1 }] });
+  });
+
+  it("has as many requests under way as its concurrency, which is more than the AWS SDK's usual sockets", async () => {
+    const server = await startBedrock(async ({ isProbe }) => {
+      while (!isProbe && server.rowRequests().length < 64) await setTimeout(5);
+      return toolCall('neutral');
+    });
+    const step = await modelStep('sentiment', { backends: [{ bedrock: 'amazon.nova-micro-v1:0', concurrency: 64 }] });
+    expect((await step(numbered(64))).values).toEqual(Array(64).fill('neutral'));
   });
 
   it.each([

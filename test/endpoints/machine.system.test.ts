@@ -145,6 +145,26 @@ describe('a run', () => {
     expect([run.stdout, run.stderr, stored.xml, files].join()).not.toContain(token);
   });
 
+  it.each([
+    ['refuses', reply(400), {}],
+    ['hangs on', undefined, { timeoutSeconds: 1, concurrency: 12 }],
+  ])('sets no row aside when the server passes its probe and %s every row', async (_, failure, options) => {
+    let healthy = false;
+    const server = await startServer((request) => (healthy || request.isProbe ? neutral(request) : failure));
+    const database = await createNewsDatabase(articles(12));
+    const project = createProject({
+      database,
+      config: newsJob([{ use: 'sentiment', backends: [at(server, options)] }]),
+    });
+
+    const run = await project.pressrun(['run', '--json']);
+    expect(run.code).toBe(1);
+    expect(run.json).toMatchObject({ processed: 0, deferred: 12 });
+
+    healthy = true;
+    expect((await project.pressrun(['run', '--json'])).json).toMatchObject({ processed: 12, failed: 0 });
+  });
+
   it('calls SageMaker through the SDK, waits for a model that is not ready, and narrows down a ModelError', async () => {
     const server = await startServer((request) => {
       if (server.requests.length === 1) return awsError(429, 'ModelNotReadyException');

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { onTestFinished, vi } from 'vitest';
 import probeVectors from '../../functions/backends/probe-vectors.json' with { type: 'json' };
 import { pinModels } from '../../functions/inference/pin-models.ts';
 import { addFallback } from '../../functions/job/tally.ts';
@@ -37,7 +38,7 @@ export async function modelStep(use, options, { env, encoder = brokenEncoder, ru
   const pins = await pinModels(planned.models.pin ? [planned.models.pin] : [], { runId: 'run', ...context });
   const run = await steps[use].open(steps[use].options.parse(planned.options), context);
 
-  async function batchUntil(signal, ...slices) {
+  async function runBatch({ signal = new AbortController().signal, retry }, slices) {
     const incomplete = [];
     const fallbacks = [];
     const usage = [];
@@ -45,6 +46,7 @@ export async function modelStep(use, options, { env, encoder = brokenEncoder, ru
     const batch = {
       pins,
       signal,
+      retry,
       runState,
       noteUsage: (note) => addUsage(usage, note),
       markIncomplete: ({ row }, kind, reason) => incomplete.push({ text: row.text, kind, reason }),
@@ -58,7 +60,10 @@ export async function modelStep(use, options, { env, encoder = brokenEncoder, ru
     const credits = items.map((item) => item.credits?.[column]);
     return { rows, values: rows.map((row) => row[column]), credits, incomplete, fallbacks, usage };
   }
-  return Object.assign((...slices) => batchUntil(new AbortController().signal, ...slices), { until: batchUntil });
+  return Object.assign((...slices) => runBatch({}, slices), {
+    until: (signal, ...slices) => runBatch({ signal }, slices),
+    retry: (...slices) => runBatch({ retry: true }, slices),
+  });
 }
 
 /** A step whose only backend is a test's server, which has all the time that a loaded machine may need. */
@@ -74,3 +79,10 @@ export const remoteEncoder = (endpoint, dimension = 384) => ({
   remote: true,
   endpoint,
 });
+
+/** Moves the date forward, and leaves timers alone. */
+export function controlDate() {
+  vi.useFakeTimers({ toFake: ['Date'] });
+  onTestFinished(() => void vi.useRealTimers());
+  return (seconds) => vi.setSystemTime(Date.now() + seconds * 1000);
+}

@@ -71,6 +71,59 @@ describe('a chat model', () => {
     expect((await (await stepAt(server, openai))(['a'])).values).toEqual(['neutral']);
   });
 
+  it.each([
+    { message: 'This model does not support response format `json_schema`.' },
+    { message: 'This is not supported with this model.', param: 'response_format' },
+  ])('is asked without a schema, and still at temperature 0, if it says %j', async (error) => {
+    const server = await startServer(({ body }) =>
+      body.response_format ? refusal(400, error) : completion('neutral'),
+    );
+    expect((await (await stepAt(server, openai))(['a'])).values).toEqual(['neutral']);
+    expect(server.requests.at(-1).body.temperature).toBe(0);
+  });
+
+  it.each([
+    'System role not supported',
+    'Conversation roles must alternate user/assistant/user/assistant/...',
+    "Unsupported value: 'messages[0].role' does not support 'system' with this model.",
+  ])("gets the prompt in the user's message if it says %j", async (message) => {
+    const server = await startServer(({ body }) =>
+      body.messages[0].role === 'system' ? refusal(400, { message }) : completion('neutral'),
+    );
+    expect((await (await stepAt(server, openai))(['a'])).values).toEqual(['neutral']);
+    const [prompt, { messages, response_format }] = [
+      server.requests[0].body.messages[0].content,
+      server.requests.at(-1).body,
+    ];
+    expect(messages).toEqual([{ role: 'user', content: `${prompt}\n\n<article>\na\n</article>` }]);
+    expect(response_format.type).toBe('json_schema');
+  });
+
+  it('gets every option again after an error that leaving them out did not mend', async () => {
+    let healthy = false;
+    const server = await startServer(({ body }) => (healthy ? completion('neutral') : reply(422, { input: body })));
+    const step = await stepAt(server, openai);
+    await step(['a']);
+    healthy = true;
+    expect((await step.retry(['a'])).values).toEqual(['neutral']);
+    expect(server.requests.at(-1).body).toMatchObject({
+      temperature: 0,
+      response_format: {},
+      messages: [{ role: 'system' }, {}],
+    });
+  });
+
+  it.each([
+    ['is shortened if no cap is set', undefined, 'neutral'],
+    ['is shortened if the answer stopped short of the cap', { max_tokens: 100 }, 'neutral'],
+    ['fails if the answer reached the cap', { max_tokens: 5 }, null],
+  ])('has an article whose answer was cut short, which %s', async (_, parameters, value) => {
+    const server = await startServer(({ texts }) => completion('neutral', texts[0].length > 600 ? 'length' : 'stop'));
+    const { values, usage } = await (await stepAt(server, { ...openai, parameters }))(['word '.repeat(150)]);
+    expect(values).toEqual([value]);
+    expect(usage[0].shortened).toBe(value ? 1 : 0);
+  });
+
   it("keeps its temperature when the refusal only echoes an article's word", async () => {
     const server = await startServer(({ texts: [text] }) =>
       text === 'temperature' ? refusal(400, { message: text }) : completion('neutral'),

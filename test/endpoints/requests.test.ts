@@ -7,7 +7,7 @@ import { timeoutsOf } from '../../functions/backends/endpoints/timeouts.ts';
 import { TEXT_LIMIT } from '../../functions/inference/text-limit.ts';
 import { predicts, reply, startServer } from '../support/model-server.ts';
 import { seeded } from '../support/properties.ts';
-import { numbered, stepAt } from './model-step.ts';
+import { controlDate, numbered, stepAt } from './model-step.ts';
 
 const neutral = predicts('neutral');
 const batching = Object.values(dialects)
@@ -69,16 +69,39 @@ describe('requests', () => {
     expect(sent.isWellFormed()).toBe(true);
   });
 
-  it.each([413, 422])('are split when a %i says that they are too large, and stay that small', async (status) => {
-    const server = await startServer((request) => (request.texts.length > 5 ? reply(status) : neutral(request)));
-    const step = await stepAt(server);
-    expect((await step(numbered(16))).values).toEqual(Array(16).fill('neutral'));
-    server.requests.length = 0;
-    await step(numbered(16));
-    expect(sizes(server.rowRequests())).toEqual([4, 4, 4, 4]);
-  });
+  it.each([413, 422])(
+    'are split when a %i says that they are too large, and stay that small for a while',
+    async (status) => {
+      const pass = controlDate();
+      const server = await startServer((request) => (request.texts.length > 5 ? reply(status) : neutral(request)));
+      const step = await stepAt(server);
+      expect((await step(numbered(16))).values).toEqual(Array(16).fill('neutral'));
+      server.requests.length = 0;
+      await step(numbered(16));
+      expect(sizes(server.rowRequests())).toEqual([4, 4, 4, 4]);
+      server.requests.length = 0;
+      pass(301);
+      await step(numbered(16));
+      expect(sizes(server.rowRequests())[0]).toBe(16);
+    },
+  );
 
-  it.each([429, 500, 503])('are retried after a %i', async (status) => {
+  it.each([reply(200, '<html>'), reply(400), reply(413)])(
+    'keep their size after a passing fault (%#)',
+    async (fault) => {
+      let isFaulty;
+      const server = await startServer((request) => {
+        if (!isFaulty || request.isProbe) return neutral(request);
+        isFaulty = false;
+        return fault;
+      });
+      const step = await stepAt(server);
+      for (isFaulty of [true, false, true, false]) expect((await step(numbered(16))).incomplete).toEqual([]);
+      expect(sizes(server.rowRequests())).toEqual([16, 8, 8, 16, 16, 8, 8, 16]);
+    },
+  );
+
+  it.each([429, 500, 503, 529])('are retried after a %i', async (status) => {
     const server = await startServer((request) => (server.requests.length <= 2 ? reply(status) : neutral(request)));
     expect((await (await stepAt(server))(['a'])).values).toEqual(['neutral']);
   });

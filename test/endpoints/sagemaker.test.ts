@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { predicts, reply, startServer } from '../support/model-server.ts';
 import { awsError, modelError } from './aws-replies.ts';
@@ -24,6 +25,16 @@ describe('a SageMaker endpoint', () => {
       'x-amzn-sagemaker-target-variant': 'blue',
       'x-amzn-sagemaker-target-model': 'en.tar.gz',
     });
+  });
+
+  it("has as many requests under way as its concurrency, which is more than the AWS SDK's usual sockets", async () => {
+    const server = await startServer(async (request) => {
+      while (!request.isProbe && server.rowRequests().length < 64) await setTimeout(5);
+      return neutral(request);
+    });
+    vi.stubEnv('AWS_ENDPOINT_URL_SAGEMAKER_RUNTIME', server.url);
+    const step = await modelStep('sentiment', { backends: [{ sagemaker: 'tone', maxRows: 1, concurrency: 64 }] });
+    expect((await step(numbered(64))).values).toEqual(Array(64).fill('neutral'));
   });
 
   it('is split into smaller requests when SageMaker finds one too large', async () => {

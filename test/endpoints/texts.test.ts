@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { embeds, predicts, reply, startServer } from '../support/model-server.ts';
 import { brokenEncoder, modelStep, planStep, stepAt } from './model-step.ts';
@@ -49,6 +50,37 @@ describe('a long text', () => {
   ])('is shortened for a server that counts %s and does not say so', async (_, text, isLong) => {
     const server = await startServer((request) => (request.texts.some(isLong) ? reply(400) : neutral(request)));
     expect((await (await stepAt(server))([text])).usage).toMatchObject([{ rows: 1, shortened: 1 }]);
+  });
+
+  it.each(['Context size has been exceeded.', 'The context window is full.'])(
+    'is not shortened when it fits alone, and a server that shares its context says %j to several',
+    async (message) => {
+      const underWay = new Set();
+      const server = await startServer(async (request) => {
+        const mine = { isCrowded: false };
+        underWay.add(mine);
+        if (underWay.size > 1) for (const each of underWay) each.isCrowded = true;
+        // The first three wait for each other, so that they do meet.
+        do await setTimeout(5);
+        while (!request.isProbe && server.rowRequests().length < 3);
+        underWay.delete(mine);
+        return mine.isCrowded ? reply(500, { error: { message } }) : neutral(request);
+      });
+      const texts = Array.from({ length: 7 }, (_, index) => words(700 + index));
+      const { values, usage } = await (await stepAt(server, { maxRows: 1 }))(texts);
+      expect(values).toEqual(Array(7).fill('neutral'));
+      expect(usage).toMatchObject([{ rows: 7, shortened: 0 }]);
+    },
+  );
+
+  it("is not shortened while other executors' requests fill the server's context", async () => {
+    const server = await startServer((request) =>
+      request.isProbe || server.rowRequests().length > 3
+        ? neutral(request)
+        : reply(500, { error: { message: 'Context size has been exceeded.' } }),
+    );
+    expect((await (await stepAt(server))([words(700)])).values).toEqual(['neutral']);
+    expect(sent(server)).toEqual(Array(4).fill(words(700)));
   });
 
   it('is not shortened to get round a refusal that its length did not cause', async () => {

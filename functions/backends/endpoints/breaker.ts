@@ -4,6 +4,9 @@
 //   half-open   Not known to work: it is new, or its cooldown is over. It gets a probe before any row.
 //   closed      It passed the probe and gets rows. It is probed again after a request fails, and once a minute.
 //   open        It failed the probe, or failed in a way that no text can cause. It gets nothing during its cooldown.
+//
+// The run has its own backoff before it retries rows, so a batch of such rows makes the breaker half-open at once. Only
+// the endpoint's own Retry-After outranks that.
 import type { RequestContext } from '../backend.ts';
 import type { ValueKind } from './dialects/dialect.ts';
 import { routeOf } from './dialects/registry.ts';
@@ -19,7 +22,10 @@ const MAX_COOLDOWN_MS = 600_000;
 const PROBE_EVERY_MS = 60_000;
 
 type BreakerState =
-  { name: 'half-open' } | { name: 'closed'; probeDueAt: number } | { name: 'open'; probeDueAt: number; error: unknown };
+  | { name: 'half-open' }
+  | { name: 'closed'; probeDueAt: number }
+  /** `retryAt` is the end of the endpoint's own Retry-After. */
+  | { name: 'open'; probeDueAt: number; retryAt: number; error: unknown };
 
 export type Breaker = ReturnType<typeof circuitBreaker>;
 
@@ -27,18 +33,22 @@ export type Breaker = ReturnType<typeof circuitBreaker>;
 export function circuitBreaker(probe: (context: RequestContext) => Promise<void>, neighbours: Set<NeighbourProbe>) {
   let state: BreakerState = { name: 'half-open' };
   let probing: Promise<void> | undefined;
+  const retriedBatches = new WeakSet<RequestContext>();
 
-  const isProbeDue = () => state.name === 'half-open' || Date.now() >= state.probeDueAt;
-
-  function endCooldown(): void {
-    if (state.name === 'open') state = { name: 'half-open' };
+  /** Makes the breaker half-open if its cooldown is over, or on the first sight of a batch that is a retry. */
+  function halfOpenIfDue(batch: RequestContext): void {
+    const isNewRetry = batch.retry && !retriedBatches.has(batch);
+    if (isNewRetry) retriedBatches.add(batch);
+    const isDue = state.name === 'open' ? Date.now() >= (isNewRetry ? state.retryAt : state.probeDueAt) : isNewRetry;
+    if (isDue) state = { name: 'half-open' };
   }
 
   /** Opens the breaker for an error that showed after waiting on the endpoint since `since`. */
   function trip(error: unknown, since: number): void {
     if (state.name === 'open') return;
     const cooldown = Math.max(MIN_COOLDOWN_MS, COOLDOWN_FACTOR * (Date.now() - since), retryAfterOf(error));
-    state = { name: 'open', error, probeDueAt: Date.now() + Math.min(cooldown, MAX_COOLDOWN_MS) };
+    const after = (ms: number) => Date.now() + Math.min(ms, MAX_COOLDOWN_MS);
+    state = { name: 'open', error, probeDueAt: after(cooldown), retryAt: after(retryAfterOf(error)) };
   }
 
   async function passesProbe(context: RequestContext, since: number): Promise<boolean> {
@@ -53,10 +63,10 @@ export function circuitBreaker(probe: (context: RequestContext) => Promise<void>
     return state.name === 'closed';
   }
 
-  async function probeAsNeighbour(context: RequestContext): Promise<void> {
-    if (probing || (state.name === 'open' && !isProbeDue())) return;
-    endCooldown();
-    await passesProbe(context, Date.now());
+  async function probeAsNeighbour(batch: RequestContext, signal: AbortSignal): Promise<void> {
+    if (probing) return;
+    halfOpenIfDue(batch);
+    if (state.name !== 'open') await passesProbe({ runState: batch.runState, signal }, Date.now());
   }
   neighbours.add(probeAsNeighbour);
 
@@ -74,11 +84,11 @@ export function circuitBreaker(probe: (context: RequestContext) => Promise<void>
     fault: () => (state.name === 'open' ? { error: state.error } : undefined),
     trip,
     probeNow,
-    /** Probes the endpoint if it is new, its cooldown is over, or its last probe was long ago. */
-    async probeIfDue(context: RequestContext): Promise<void> {
-      if (!isProbeDue()) return;
-      endCooldown();
-      await probeNow(context, Date.now());
+    /** Probes the endpoint if the breaker is half-open, or if the last probe was long ago. */
+    async probeIfDue(batch: RequestContext): Promise<void> {
+      halfOpenIfDue(batch);
+      const isStale = state.name === 'closed' && Date.now() >= state.probeDueAt;
+      if (state.name === 'half-open' || isStale) await probeNow(batch, Date.now());
     },
   };
 }
@@ -94,7 +104,7 @@ export interface PlaceInJob {
 const SUSPICION_MS = 1000;
 
 /** Makes another endpoint's breaker probe that endpoint. */
-type NeighbourProbe = (context: RequestContext) => Promise<void>;
+type NeighbourProbe = (batch: RequestContext, signal: AbortSignal) => Promise<void>;
 
 const groupsByJob = new WeakMap<object, Map<string, Set<NeighbourProbe>>>();
 
@@ -121,14 +131,12 @@ export function neighboursOf(
 async function probeNeighboursIfSlow(
   passes: Promise<boolean>,
   others: NeighbourProbe[],
-  { signal, runState }: RequestContext,
+  batch: RequestContext,
 ): Promise<void> {
   const needless = new AbortController();
   let probes: Promise<unknown> | undefined;
   const timer = setTimeout(() => {
-    probes = Promise.allSettled(
-      others.map((probe) => probe({ runState, signal: AbortSignal.any([signal, needless.signal]) })),
-    );
+    probes = Promise.allSettled(others.map((probe) => probe(batch, AbortSignal.any([batch.signal, needless.signal]))));
   }, SUSPICION_MS);
   try {
     if (await passes) needless.abort();

@@ -37,7 +37,7 @@ export function labelEndpoint(endpoint: EndpointOptions, task: LabelTask): Promi
     model: labelModelId(endpoint, prompt),
     read,
     async probe(client, context) {
-      await client.request([PROBES[0]], { ...context, purpose: 'probe', read });
+      await client.request([PROBES[0]], read, { ...context, purpose: 'probe' });
     },
   });
 }

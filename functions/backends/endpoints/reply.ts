@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { parseJson } from '../../json.ts';
 import type { Tokens } from '../backend.ts';
 import type { Dialect, Wire } from './dialects/dialect.ts';
+import { serverSays } from './redact.ts';
 
 /** What the model server said, whatever carried it. */
 export interface Reply {
@@ -15,14 +16,17 @@ export interface Reply {
 /**
  * How a request went wrong, which decides what happens next.
  * - `busy`: the endpoint takes no requests for now. Retried; after that the endpoint is at fault.
+ * - `loading`: it says that its model is not ready yet. Waited for; after that the endpoint is at fault.
+ * - `crowded`: its memory is full of other requests. Retried alone; no text is at fault.
  * - `unreached`: there was no connection. Retried, though not for as long.
  * - `crashed`: it broke down on this request. Retried; after that a text may be at fault.
  * - `rejected`: it refused the request, or its reply is no good. A text may be at fault, or their number.
- * - `overlong`: it refused the request, and said that it was too long.
+ * - `overlong`: the request was too long for it, or left the model no room to answer.
  * - `timeout`: no reply came in time. A text may be at fault.
  * - `broken`: something that no text can cause and no retry can mend.
  */
-export type FailureKind = 'busy' | 'unreached' | 'crashed' | 'rejected' | 'overlong' | 'timeout' | 'broken';
+export type FailureKind =
+  'busy' | 'loading' | 'crowded' | 'unreached' | 'crashed' | 'rejected' | 'overlong' | 'timeout' | 'broken';
 
 export class EndpointError extends Error {
   override readonly name = 'EndpointError';
@@ -66,10 +70,17 @@ const KINDS: Record<number, FailureKind> = {
   424: 'crashed',
   429: 'busy',
   503: 'busy',
+  // Anthropic's "overloaded".
+  529: 'busy',
 };
 
 /** How servers say that a text is too long. llama.cpp says it with a 500. */
 const TOO_LONG = /too (long|large)|too many (input )?tokens|context (length|size|window)|max(imum)?[ _]?length/i;
+
+/** What llama.cpp says to all the requests under way when together they fill the context that they share. */
+const CROWDED = /context size has been exceeded/i;
+
+const LOADING = /\b(loading|starting|warming up|initiali[sz]ing|not (yet )?(ready|loaded))\b/i;
 
 /** A quota that is used up is not refilled within seconds. */
 const QUOTA_COOLDOWN_MS = 60_000;
@@ -87,9 +98,9 @@ export function tokensOf(input: unknown, output?: unknown): Tokens {
   return { inputTokens: count(input), outputTokens: count(output) };
 }
 
-/** The JSON of a successful reply. Any other reply is an `EndpointError`. */
-export function jsonIn(reply: Reply, dialect: Dialect): unknown {
-  if (reply.status < 200 || reply.status > 299) throw httpError(reply, dialect);
+/** The JSON of a successful reply. Any other reply is an `EndpointError`. `sent` is the user's text in the request. */
+export function jsonIn(reply: Reply, dialect: Dialect, sent: string[]): unknown {
+  if (reply.status < 200 || reply.status > 299) throw httpError(reply, dialect, sent);
   const json = parseJson(reply.body);
   // Python writes NaN into JSON, so one text can spoil the whole reply.
   if (json === undefined) throw new EndpointError('rejected', `the reply is not JSON: ${reply.body}`);
@@ -108,7 +119,7 @@ export function predictionsIn(json: unknown, wire: Wire, count: number): unknown
   return predictions;
 }
 
-function httpError({ status, body, retryAfter }: Reply, dialect: Dialect): EndpointError {
+function httpError({ status, body, retryAfter }: Reply, dialect: Dialect, sent: string[]): EndpointError {
   // The body of such a reply is the likeliest place for a piece of the token, so it is never quoted.
   if (status === 401 || status === 403) {
     return new EndpointError('broken', `HTTP ${status}: it did not accept the credentials; check its token`);
@@ -121,10 +132,20 @@ function httpError({ status, body, retryAfter }: Reply, dialect: Dialect): Endpo
       retryAfterMs: QUOTA_COOLDOWN_MS,
     });
   }
-  const usual = KINDS[status] ?? (status >= 500 ? 'crashed' : 'broken');
-  const kind = (usual === 'rejected' || usual === 'crashed') && TOO_LONG.test(said) ? 'overlong' : usual;
+  const kind = kindOfHttpError(status, (phrase) => serverSays(said, phrase, sent));
+  // Groq names the field that it does not take only here.
+  const { param } = jsonFields(error);
+  const cause = typeof param === 'string' && !said.includes(param) ? `${said} (${param})` : said;
   const details = { status, retryAfterMs: delayOf(retryAfter) };
-  return new EndpointError(kind, said ? `HTTP ${status}: ${said}` : `HTTP ${status}`, details);
+  return new EndpointError(kind, cause ? `HTTP ${status}: ${cause}` : `HTTP ${status}`, details);
+}
+
+function kindOfHttpError(status: number, says: (phrase: RegExp) => boolean): FailureKind {
+  if (status === 503 && says(LOADING)) return 'loading';
+  const kind = KINDS[status] ?? (status >= 500 ? 'crashed' : 'broken');
+  if (kind !== 'rejected' && kind !== 'crashed') return kind;
+  if (says(CROWDED)) return 'crowded';
+  return says(TOO_LONG) ? 'overlong' : kind;
 }
 
 /** `Retry-After` is either seconds or a date. */

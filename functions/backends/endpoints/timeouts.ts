@@ -18,6 +18,8 @@ const SLACK = 20;
 const SLOW_SLACK = 3;
 /** How long `Retry-After` may hold up one request. Beyond that, the breaker opens and the next backend takes over. */
 const RETRY_BUDGET_SECONDS = 5;
+/** How long a server that says it is loading is waited for, unless its replies may take longer still. */
+const LOADING_SECONDS = 60;
 
 interface Expectations {
   /** The user's `timeoutSeconds`. */
@@ -43,6 +45,7 @@ export function timeoutsOf({ stated, usual, isLast }: Expectations) {
 
   return {
     retryBudgetMs: 1000 * Math.max(RETRY_BUDGET_SECONDS, stated ?? usual ?? 0),
+    loadingMs: 1000 * (stated ?? Math.max(LOADING_SECONDS, usual ?? 0)),
     byPace,
     secondsFor: (purpose: Purpose, texts: number) => stated ?? byPace(purpose, texts),
     /** Notes how long a request took to be answered, or to time out. */

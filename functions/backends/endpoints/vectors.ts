@@ -41,7 +41,7 @@ export function vectorEndpoint(endpoint: EndpointOptions, task: VectorTask): Pro
 
   /** One text a request, so that no limit on a request's size can fail the probe. */
   async function requestProbe(text: string, client: Client, context: RequestContext): Promise<number[][]> {
-    const [vectors = []] = (await client.request([text], { ...context, purpose: 'probe', read: vectorsOf })).values();
+    const [vectors = []] = (await client.request([text], vectorsOf, { ...context, purpose: 'probe' })).values();
     if (!encoder.remote || question.width || (vectors[0]?.length ?? 0) <= encoder.dimension) return vectors;
     // Some models can give narrower vectors. The others refuse to be asked, even for their own width.
     question.width = encoder.dimension;

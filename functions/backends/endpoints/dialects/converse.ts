@@ -1,6 +1,14 @@
 import { EndpointError, jsonFields, tokensOf } from '../reply.ts';
 import type { Dialect } from './dialect.ts';
-import { answerSchema, labelIn, PROMPTED, quoteArticle } from './prompt.ts';
+import {
+  answerSchema,
+  labelIn,
+  NO_SYSTEM_PROMPT,
+  optionalParts,
+  PROMPTED,
+  promptWithArticle,
+  quoteArticle,
+} from './prompt.ts';
 
 const TOOL = 'label';
 /** Room for a model that reasons first. Without a cap, Bedrock holds the model's largest answer against the quota. */
@@ -11,7 +19,8 @@ function chosenLabel(reply: unknown): unknown {
   const { stopReason, output } = jsonFields(reply);
   const { content } = jsonFields(jsonFields(output).message);
   if (!FINISHED.includes(stopReason) || !Array.isArray(content)) {
-    throw new EndpointError('rejected', `the model gave no answer (stopReason: ${stopReason})`);
+    const kind = stopReason === 'model_context_window_exceeded' ? 'overlong' : 'rejected';
+    throw new EndpointError(kind, `the model gave no answer (stopReason: ${stopReason})`);
   }
   const blocks = content.map(jsonFields);
   const call = blocks.find(({ toolUse }) => toolUse);
@@ -28,13 +37,19 @@ export const converse: Dialect = {
       const toolSpec = {
         name: TOOL,
         description: "Records the article's label.",
+        // Nova does not support `additionalProperties` at the top of a tool's schema.
         inputSchema: { json: answerSchema(labels) },
       };
-      const optional = new Set(['temperature', 'tool']);
+      const optional = optionalParts({ temperature: /temperature/i, tool: /tool/i, system: NO_SYSTEM_PROMPT });
       return {
         request: ([text = '']) => ({
-          system: [{ text: prompt }],
-          messages: [{ role: 'user', content: [{ text: quoteArticle(text) }] }],
+          ...(optional.has('system') && { system: [{ text: prompt }] }),
+          messages: [
+            {
+              role: 'user',
+              content: [{ text: optional.has('system') ? quoteArticle(text) : promptWithArticle(prompt, text) }],
+            },
+          ],
           inferenceConfig: { maxTokens: MAX_TOKENS, ...(optional.has('temperature') && { temperature: 0 }) },
           ...(optional.has('tool') && { toolConfig: { tools: [{ toolSpec }], toolChoice: { tool: { name: TOOL } } } }),
         }),
@@ -43,8 +58,7 @@ export const converse: Dialect = {
           const { inputTokens, outputTokens } = jsonFields(jsonFields(reply).usage);
           return tokensOf(inputTokens, outputTokens);
         },
-        adapt: (message) =>
-          [...optional].some((option) => message.toLowerCase().includes(option) && optional.delete(option)),
+        adapt: optional.dropNamedIn,
       };
     },
   },

@@ -3,7 +3,15 @@ import type { Tokens } from '../../backend.ts';
 import { decodeVector } from '../../fingerprint.ts';
 import { EndpointError, jsonFields, tokensOf } from '../reply.ts';
 import type { Dialect, DialectRoute } from './dialect.ts';
-import { answerSchema, labelIn, PROMPTED, quoteArticle } from './prompt.ts';
+import {
+  answerSchema,
+  labelIn,
+  NO_SYSTEM_PROMPT,
+  optionalParts,
+  PROMPTED,
+  promptWithArticle,
+  quoteArticle,
+} from './prompt.ts';
 
 const options = z.object({
   model: z.string().min(1).describe('For openai: the name of the model'),
@@ -27,12 +35,20 @@ function tokens(reply: unknown): Tokens {
   return tokensOf(usage.prompt_tokens, usage.completion_tokens);
 }
 
-function chosenLabel(choice: unknown): unknown {
+/** Whether an answer that was cut short reached a cap in the user's `parameters`. If not, the model's context was full. */
+function reachedCap(reply: unknown, parameters: Record<string, unknown> = {}): boolean {
+  const cap = parameters.max_completion_tokens ?? parameters.max_tokens;
+  const used = tokens(reply).outputTokens;
+  return typeof cap === 'number' && (used === 0 || used >= cap);
+}
+
+function chosenLabel(choice: unknown, isCapped: boolean): unknown {
   const { finish_reason: ending, message } = jsonFields(choice);
   const { content, refusal } = jsonFields(message);
   if (refusal) throw new EndpointError('rejected', `the model refused: ${refusal}`);
   if (ending === 'length' || ending === 'content_filter' || typeof content !== 'string') {
-    throw new EndpointError('rejected', `the model gave no answer (finish_reason: ${ending})`);
+    const kind = ending === 'length' && !isCapped ? 'overlong' : 'rejected';
+    throw new EndpointError(kind, `the model gave no answer (finish_reason: ${ending})`);
   }
   return labelIn(content);
 }
@@ -45,27 +61,34 @@ const chat: DialectRoute = {
     const { model, parameters } = options.parse(endpoint);
     // Reasoning models refuse a temperature, and some servers a schema. No cap on the answer's length is sent, as
     // servers differ in its name and reasoning counts against it.
-    const optional = new Map<string, unknown>([
-      ['temperature', 0],
-      [
-        'response_format',
-        { type: 'json_schema', json_schema: { name: 'label', strict: true, schema: answerSchema(labels) } },
-      ],
-    ]);
+    const optional = optionalParts({
+      temperature: /temperature/i,
+      schema: /response.format|json.schema/i,
+      system: NO_SYSTEM_PROMPT,
+    });
+    const schema = { ...answerSchema(labels), additionalProperties: false };
+    const format = { type: 'json_schema', json_schema: { name: 'label', strict: true, schema } };
     return {
-      request([text = '']) {
-        const messages = [
-          { role: 'system', content: prompt },
-          { role: 'user', content: quoteArticle(text) },
-        ];
-        return withoutNulls({ ...Object.fromEntries(optional), ...parameters, model, messages });
-      },
+      request: ([text = '']) =>
+        withoutNulls({
+          ...(optional.has('temperature') && { temperature: 0 }),
+          ...(optional.has('schema') && { response_format: format }),
+          ...parameters,
+          model,
+          messages: optional.has('system')
+            ? [
+                { role: 'system', content: prompt },
+                { role: 'user', content: quoteArticle(text) },
+              ]
+            : [{ role: 'user', content: promptWithArticle(prompt, text) }],
+        }),
       predictions(reply) {
         const { choices } = jsonFields(reply);
-        return Array.isArray(choices) ? choices.slice(0, 1).map(chosenLabel) : undefined;
+        if (!Array.isArray(choices)) return undefined;
+        return choices.slice(0, 1).map((choice) => chosenLabel(choice, reachedCap(reply, parameters)));
       },
       tokens,
-      adapt: (message) => [...optional.keys()].some((field) => message.includes(field) && optional.delete(field)),
+      adapt: optional.dropNamedIn,
     };
   },
 };

@@ -25,10 +25,35 @@ export function quoteArticle(text: string): string {
   return `<article>\n${text.replace(/<(?=[\s/]{0,20}article)/gi, '&lt;')}\n</article>`;
 }
 
+/** The user's message for a model that takes no system prompt. */
+export function promptWithArticle(prompt: string | undefined, text: string): string {
+  return `${prompt}\n\n${quoteArticle(text)}`;
+}
+
+/** How servers say that a model takes no system prompt. Many chat templates only say that the roles are out of turn. */
+export const NO_SYSTEM_PROMPT = /system (role|message|prompt|instruction)|role.{0,60}\bsystem\b|roles must alternate/i;
+
+/**
+ * The parts of a request that some models do not take, each with the words by which a server's error names it. All are
+ * used until `dropNamedIn` is given such an error. It drops one part, and is false if the error names none that is left.
+ */
+export function optionalParts<Part extends string>(namedBy: Record<Part, RegExp>) {
+  const dropped = new Set<string>();
+  return {
+    has: (part: Part) => !dropped.has(part),
+    dropNamedIn(message: string): boolean {
+      const [part] =
+        Object.entries<RegExp>(namedBy).find(([each, words]) => !dropped.has(each) && words.test(message)) ?? [];
+      if (part !== undefined) dropped.add(part);
+      return part !== undefined;
+    },
+  };
+}
+
 /** The JSON Schema of an answer. OpenAI takes only an object at the root. */
 export function answerSchema(labels: string[]) {
   const properties = { label: { type: 'string', enum: labels } };
-  return { type: 'object', properties, required: ['label'], additionalProperties: false };
+  return { type: 'object', properties, required: ['label'] };
 }
 
 /**

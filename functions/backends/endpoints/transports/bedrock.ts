@@ -8,7 +8,7 @@ import {
 import { NodeHttpHandler } from '@smithy/node-http-handler';
 import type { ValueKind } from '../dialects/dialect.ts';
 import type { Reply } from '../reply.ts';
-import { awsReply, connectionError, type Transport } from './transport.ts';
+import { AWS_HTTP_OPTIONS, awsReply, connectionError, type Transport } from './transport.ts';
 
 function replyIn(error: unknown): Reply {
   // A ValidationException, a ModelTimeoutException or a ModelErrorException may be down to the text.
@@ -22,7 +22,7 @@ export function bedrockTransport(modelId: string, output: ValueKind): Transport 
     region: modelId.startsWith('arn:') ? modelId.split(':')[3] || undefined : undefined,
     maxAttempts: 1,
     // The client's default is HTTP/2 with a new connection for every request.
-    requestHandler: new NodeHttpHandler({ connectionTimeout: 4000 }),
+    requestHandler: new NodeHttpHandler(AWS_HTTP_OPTIONS),
   });
 
   async function converse(body: string, abortSignal: AbortSignal): Promise<string> {

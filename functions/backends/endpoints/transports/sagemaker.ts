@@ -7,7 +7,7 @@ import {
 import type { EndpointOptions } from '../options.ts';
 import type { Reply } from '../reply.ts';
 import { EndpointError } from '../reply.ts';
-import { awsReply, connectionError, type Transport } from './transport.ts';
+import { AWS_HTTP_OPTIONS, awsReply, connectionError, type Transport } from './transport.ts';
 
 /** The container's own reply where SageMaker passes one on, and otherwise SageMaker's failure. */
 function replyIn(error: unknown): Reply {
@@ -25,7 +25,7 @@ function replyIn(error: unknown): Reply {
 /** Calls `InvokeEndpoint` with the credentials and region of the standard AWS environment. */
 export function sagemakerTransport({ sagemaker, component, variant, targetModel }: EndpointOptions): Transport {
   // Retries are the same for every transport, so the SDK makes none of its own.
-  const client = new SageMakerRuntimeClient({ maxAttempts: 1, requestHandler: { connectionTimeout: 4000 } });
+  const client = new SageMakerRuntimeClient({ maxAttempts: 1, requestHandler: AWS_HTTP_OPTIONS });
   const call = {
     EndpointName: sagemaker,
     InferenceComponentName: component,

@@ -21,7 +21,15 @@ export function connectionError(error: unknown): EndpointError {
   return new EndpointError(UNREACHED.includes(code) ? 'unreached' : 'broken', messageOf(error));
 }
 
-const NOT_READY_WAIT_MS = 1000;
+/**
+ * Options for the AWS SDK's HTTP handler. By default it keeps 50 sockets, and counts the wait for a free one against its
+ * connection timeout. The endpoint's `concurrency` already limits the requests, so the sockets need no limit.
+ */
+export const AWS_HTTP_OPTIONS = {
+  connectionTimeout: 4000,
+  httpAgent: { maxSockets: Number.POSITIVE_INFINITY },
+  httpsAgent: { maxSockets: Number.POSITIVE_INFINITY },
+};
 
 interface AwsException extends Error {
   $metadata: { httpStatusCode?: number };
@@ -30,7 +38,7 @@ interface AwsException extends Error {
 /** An AWS service's own error: as a reply if its status is one that a text can cause, and otherwise thrown. */
 export function awsReply({ name, message, $metadata }: AwsException, causedByText: number[]): Reply {
   const [status, body] = [$metadata.httpStatusCode ?? 0, `${name}: ${message}`];
-  if (name === 'ModelNotReadyException') throw new EndpointError('busy', body, { retryAfterMs: NOT_READY_WAIT_MS });
+  if (name === 'ModelNotReadyException') throw new EndpointError('loading', body);
   // It comes with a 400, but no text causes it.
   if (name === 'ServiceQuotaExceededException') throw new EndpointError('broken', body);
   const isBusy = name === 'ThrottlingException' || status === 429 || status >= 500;
