@@ -51,10 +51,11 @@ export async function underOwnTexts<Value>(
   formOf: (text: string) => string,
   answer: (forms: string[]) => Promise<Outcomes<Value>>,
 ): Promise<Outcomes<Value>> {
-  const outcomes = await answer([...new Set(texts.map(formOf))]);
+  const forms = new Map(texts.map((text) => [text, formOf(text)]));
+  const outcomes = await answer([...new Set(forms.values())]);
   return new Map(
-    texts.flatMap((text) => {
-      const outcome = outcomes.get(formOf(text));
+    [...forms].flatMap(([text, form]) => {
+      const outcome = outcomes.get(form);
       return outcome ? [[text, outcome]] : [];
     }),
   );

@@ -7,7 +7,7 @@ import { messageOf, ServiceError } from '../errors.ts';
 import { makeOnce } from '../make-once.ts';
 import { ENCODER_FILES, encoderFactsSchema } from './encoder-folder.ts';
 import { openSession } from './onnx-session.ts';
-import { createTokenizer } from './tokenizer.ts';
+import { createTokenizer, startRead } from './tokenizer.ts';
 
 /** What one forward pass yields. */
 export interface Encoding {
@@ -26,6 +26,8 @@ export interface Encoder {
   id: string;
   dimension: number;
   encode(text: string): Promise<Encoding>;
+  /** The start of a text that has all the tokens which `encode` reads, and no more. */
+  startRead(text: string): string;
   /** Only the default model has one. */
   branch?: Branch;
 }
@@ -54,7 +56,7 @@ export async function loadEncoder(folder: string): Promise<Encoder> {
     return { embedding: output('embedding'), ids, layerMeans, opening };
   }
 
-  return { id, dimension, encode, branch };
+  return { id, dimension, encode, startRead: (text) => startRead(text, tokenize), branch };
 }
 
 /** What the branch adds: its last states, pooled once for the topic and once for the sentiment. */

@@ -9,6 +9,8 @@ export interface InProcessModels {
   embed(text: string, scope: object): Promise<Float32Array>;
   /** How many tokens the encoder read of a text, with the markers that open and close it. */
   tokenCount(text: string, scope: object): Promise<number>;
+  /** Loads the encoder, and gives the function that cuts a text to what the encoder reads of it. */
+  textCutter(): Promise<(text: string) => string>;
   /** Loads a head or an ONNX text model, or refuses it with a `ConfigError`. Only a head loads the encoder. */
   classifier(bytes: Uint8Array): Promise<Classifier>;
 }
@@ -28,6 +30,7 @@ export function inProcessModels(encoderFolder: () => string): InProcessModels {
       return embedding.slice();
     },
     tokenCount: async (text, scope) => (await (await encoder()).features(text, scope)).tokens,
+    textCutter: async () => (await encoder()).startRead,
     classifier: (bytes) => kindOfContent(bytes).load(bytes, encoder),
   };
 }

@@ -32,3 +32,17 @@ export async function createTokenizer(
     return Int32Array.from(idsOf(lowercase ? start.toLowerCase() : start));
   };
 }
+
+/** The shortest start of a text that has the same tokens as the whole, which is cut at `maxTokens`. A binary search. */
+export function startRead(text: string, tokenize: (text: string) => Int32Array): string {
+  const whole = String(tokenize(text));
+  const suffices = (length: number) => String(tokenize(text.slice(0, length))) === whole;
+  if (!suffices(text.length - 1)) return text;
+  let [tooShort, enough] = [0, text.length - 1];
+  while (enough - tooShort > 1) {
+    const middle = (tooShort + enough) >> 1;
+    if (suffices(middle)) enough = middle;
+    else tooShort = middle;
+  }
+  return text.slice(0, enough).toWellFormed();
+}

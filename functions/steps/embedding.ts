@@ -72,12 +72,13 @@ async function openVectorBackends(
 
   const open = async (backend: BackendOptions, index: number): Promise<Backend<Float32Array>> => {
     if (backend === IN_PROCESS) return inProcessEmbedder(encoder.id, context);
-    const { vectorEndpoint, fingerprintOfEncoder, fingerprintOfFirstUse, fingerprintForFallback } = await import(
-      '../backends/endpoints/vectors.ts'
-    );
-    const ofRemote = index === 0 ? fingerprintOfFirstUse : fingerprintForFallback;
-    const fingerprint = encoder.remote ? ofRemote(encoder.id) : fingerprintOfEncoder(encoder.id, modelsOf(context));
-    return vectorEndpoint(backend, { encoder, fingerprint, job: context, isLast: index === backends.length - 1 });
+    const vectors = await import('../backends/endpoints/vectors.ts');
+    const task = { encoder, job: context, isLast: index === backends.length - 1 };
+    if (!encoder.remote) {
+      return vectors.standInForEncoder(backend, { ...task, isOnlyBackend: backends.length === 1 }, modelsOf(context));
+    }
+    const fingerprintOf = index === 0 ? vectors.fingerprintOfFirstUse : vectors.fingerprintForFallback;
+    return vectors.vectorEndpoint(backend, { ...task, fingerprint: fingerprintOf(encoder.id) });
   };
   return Promise.all(
     backends.map(async (backend, index) => prefixed(await open(backend, index), encoder.documentPrefix)),

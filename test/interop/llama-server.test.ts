@@ -4,6 +4,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { PROBES } from '../../functions/backends/probes.ts';
+import { cosine } from '../../functions/inference/vectors.ts';
 import { stepAt } from '../endpoints/model-step.ts';
 import { parseJsonLines } from '../support/articles.ts';
 import { condaPrograms } from '../support/conda-programs.ts';
@@ -107,4 +108,22 @@ test('a server that is loading its model is waited for', async () => {
   const { incomplete } = await step(['A headline']);
   expect(incomplete).toMatchObject([{ kind: 'deferred', reason: expect.stringContaining('HTTP 503: Loading model') }]);
   expect(Date.now() - started).toBeGreaterThanOrEqual(5000);
+});
+
+const embeddingAt = (server) => ({ use: 'embedding', backends: [at(server), 'in-process'] });
+const LONG_TEXTS = [`${words(260)} ${'Doctors fear a winter of measles. '.repeat(30)}`, words(2000), words(12)];
+
+test("a server that reads more tokens than the encoder gives the encoder's vectors of long articles", async () => {
+  const server = await startLlama('--model encoder.gguf --embeddings');
+  const [served, own] = [await runStep(embeddingAt(server), LONG_TEXTS), await runStep('embedding', LONG_TEXTS)];
+  expect(served).toMatchObject({ fallbacks: [], backends: [{ rows: 3, shortened: 0 }, { rows: 0 }] });
+  for (const [index, { embedding }] of served.rows.entries()) {
+    expect(cosine(embedding, own.rows[index].embedding)).toBeGreaterThan(0.99);
+  }
+});
+
+test('a server that takes fewer tokens than the encoder leaves long articles to it', async () => {
+  const server = await startLlama('--model encoder.gguf --embeddings --batch-size 128 --ubatch-size 128');
+  const { fallbacks } = await runStep(embeddingAt(server), LONG_TEXTS);
+  expect(fallbacks).toMatchObject([{ to: 'in-process', rows: 2, reason: expect.stringContaining('long text') }]);
 });

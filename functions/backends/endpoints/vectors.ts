@@ -1,13 +1,23 @@
 // An endpoint as the backend of the embedding step. Vectors of two models must never share a column, and a server does
 // not say reliably which model it runs. So its probe also checks its fingerprint: its vectors of the probe texts must be
 // the encoder's. The same comparison shows how to pool a vector for each token, and whether to normalise.
+//
+// The same model still gives another vector if it reads more or less of a long text. `standInForEncoder` sees to that.
 
 import { ConfigError, messageOf, ServiceError } from '../../errors.ts';
 import type { InProcessModels } from '../../inference/models.ts';
 import { cosine, lengthOf } from '../../inference/vectors.ts';
 import type { RunState } from '../../job/batch.ts';
 import type { EncoderEntry } from '../../job/manifest.ts';
-import type { Backend, RequestContext } from '../backend.ts';
+import { makeOnce } from '../../make-once.ts';
+import {
+  type Backend,
+  type BatchScope,
+  type Outcomes,
+  type RequestContext,
+  unavailable,
+  underOwnTexts,
+} from '../backend.ts';
 import {
   decodeVector,
   FINGERPRINT_KEY,
@@ -16,8 +26,9 @@ import {
   modelSwapped,
   parseFingerprint,
 } from '../fingerprint.ts';
+import { cut } from '../model-input.ts';
 import probeVectors from '../probe-vectors.json' with { type: 'json' };
-import { PROBES } from '../probes.ts';
+import { LONG_PROBE, PROBES } from '../probes.ts';
 import type { PlaceInJob } from './breaker.ts';
 import type { Client } from './client.ts';
 import type { Question } from './dialects/dialect.ts';
@@ -91,6 +102,85 @@ export function vectorEndpoint(endpoint: EndpointOptions, task: VectorTask): Pro
   });
 }
 
+/** Every server reads the whole of a text that has no more bytes than this. */
+const SHORT_TEXT_BYTES = 256;
+
+const isLong = (text: string) => Buffer.byteLength(text) > SHORT_TEXT_BYTES;
+
+/**
+ * An endpoint in the place of the in-process encoder, whose vectors are stored under the encoder's id. So that it reads
+ * no more of a text than the encoder does, it is sent only that much. So that it reads no less, it gets a batch's long
+ * texts only once its vector of the long probe matches. If the encoder cannot load, texts go whole, and the long probe
+ * then shows whether the server cuts them where the encoder would.
+ */
+export async function standInForEncoder(
+  stated: EndpointOptions,
+  task: Omit<VectorTask, 'fingerprint'> & { isOnlyBackend: boolean },
+  models: InProcessModels,
+): Promise<Backend<Float32Array>> {
+  const { id } = task.encoder;
+  // With no other backend, `maxChars` cuts all of the column's texts alike, as the user has asked. Otherwise a text's
+  // vector would depend on which backend answered it.
+  const userLimit = task.isOnlyBackend ? stated.maxChars : undefined;
+  const endpoint = task.isOnlyBackend ? { ...stated, maxChars: undefined } : stated;
+  const vectorOf = probeVectorsOf(id, models);
+  const fingerprint = { expected: () => Promise.all(PROBES.map(vectorOf)), mismatch: anotherModel(id) };
+  const backend = await vectorEndpoint(endpoint, { ...task, fingerprint });
+  const longProbes = new WeakMap<BatchScope, Promise<{ error: unknown } | undefined>>();
+
+  /** The vector of only a start of a text is not the encoder's, so it is never taken. */
+  async function answerWhole(texts: string[], batch: BatchScope): Promise<Outcomes<Float32Array>> {
+    const outcomes = await backend.answer(texts, batch);
+    for (const [text, outcome] of outcomes) {
+      const isOverMaxChars = text.length > (endpoint.maxChars ?? text.length);
+      if (outcome.kind !== 'answered' || !(outcome.shortened || isOverMaxChars)) continue;
+      const error = readsOtherwise(isOverMaxChars ? 'its "maxChars" is too low' : 'it refuses a text that long');
+      outcomes.set(text, { kind: 'rejected', error });
+    }
+    return outcomes;
+  }
+
+  const readsOtherwise = (evidence: string) =>
+    new ConfigError(
+      `it does not read the same part of a long text as the encoder ${id}: ${evidence}; give it the encoder's limit of tokens, or remove the endpoint`,
+    );
+
+  /** Why the endpoint may not be sent long texts, if there is a reason. */
+  async function probeLong(sent: string, batch: BatchScope): Promise<{ error: unknown } | undefined> {
+    const outcome = (await answerWhole([sent], batch)).get(sent);
+    if (outcome?.kind !== 'answered') return outcome;
+    const evidence = differenceBetween(outcome.value, await vectorOf(LONG_PROBE));
+    return evidence === undefined ? undefined : { error: readsOtherwise(evidence) };
+  }
+
+  async function answer(texts: string[], batch: BatchScope): Promise<Outcomes<Float32Array>> {
+    if (!texts.some(isLong)) return answerWhole(texts, batch);
+    const startRead = await models.textCutter().catch(() => (text: string) => text);
+    const fault = await makeOnce(longProbes, batch, () => probeLong(startRead(LONG_PROBE), batch));
+    if (!fault) return underOwnTexts(texts, startRead, (starts) => answerWhole(starts, batch));
+    const short = await answerWhole(
+      texts.filter((text) => !isLong(text)),
+      batch,
+    );
+    return new Map([...short, ...unavailable<Float32Array>(texts.filter(isLong), fault.error)]);
+  }
+
+  const cutByUser = (text: string) => cut(text, userLimit ?? text.length);
+  return { ...backend, answer: (texts, batch) => underOwnTexts(texts, cutByUser, (starts) => answer(starts, batch)) };
+}
+
+/** The encoder's vector of a probe. The default encoder's ship, as an endpoint is needed most when it cannot load. */
+function probeVectorsOf(encoderId: string, models: InProcessModels) {
+  const shipped = new Map(encoderId === probeVectors.encoder ? Object.entries(probeVectors.vectors) : []);
+  return async (probe: string): Promise<Float32Array> => {
+    const known = shipped.get(probe);
+    if (known) return decodeVector(known);
+    return models.embed(probe, PROBES).catch((cause) => {
+      throw new ServiceError(`it cannot be compared with the encoder ${encoderId}: ${messageOf(cause)}`, { cause });
+    });
+  };
+}
+
 const isUnit = (vector: Float32Array) => Math.abs(lengthOf(vector) - 1) < UNIT_TOLERANCE;
 
 function toUnit(vector: Float32Array): Float32Array {
@@ -121,19 +211,6 @@ const anotherModel = (encoderId: string) => (evidence: string) =>
   new ConfigError(
     `it serves another model than the column's, ${encoderId}: ${evidence}; serve that model there, or remove the endpoint`,
   );
-
-/** That of the in-process encoder. The default encoder's ships, as an endpoint is needed most when the encoder cannot load. */
-export function fingerprintOfEncoder(encoderId: string, models: InProcessModels): FingerprintCheck {
-  const shipped = new Map(encoderId === probeVectors.encoder ? Object.entries(probeVectors.vectors) : []);
-  async function vectorOf(text: string): Promise<Float32Array> {
-    const known = shipped.get(text);
-    if (known) return decodeVector(known);
-    return models.embed(text, PROBES).catch((cause) => {
-      throw new ServiceError(`it cannot be compared with the encoder ${encoderId}: ${messageOf(cause)}`, { cause });
-    });
-  }
-  return { expected: () => Promise.all(PROBES.map(vectorOf)), mismatch: anotherModel(encoderId) };
-}
 
 async function storedFingerprint(runState: RunState): Promise<Float32Array[] | undefined> {
   const kept = await runState.get(FINGERPRINT_KEY);
