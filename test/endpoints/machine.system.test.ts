@@ -165,6 +165,18 @@ describe('a run', () => {
     expect((await project.pressrun(['run', '--json'])).json).toMatchObject({ processed: 12, failed: 0 });
   });
 
+  it('sets aside thirty rows that the server refuses, though a retry sends them all together', async () => {
+    const isRefused = (text) => /report \d*0 /.test(text);
+    const server = await startServer((request) => (request.texts.some(isRefused) ? reply(400) : neutral(request)));
+    const database = await createNewsDatabase(articles(300));
+    const project = createProject({ database, config: newsJob([{ use: 'sentiment', backends: [at(server)] }]) });
+    expect((await project.pressrun(['run', '--json'])).json).toMatchObject({ processed: 270, failed: 30, deferred: 0 });
+
+    server.requests.length = 0;
+    await project.pressrun(['run']);
+    expect(server.rowRequests()).toEqual([]);
+  });
+
   it('calls SageMaker through the SDK, waits for a model that is not ready, and narrows down a ModelError', async () => {
     const server = await startServer((request) => {
       if (server.requests.length === 1) return awsError(429, 'ModelNotReadyException');
