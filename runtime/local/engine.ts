@@ -32,6 +32,25 @@ function withinLimit<T>(payload: T, task: TaskName): T {
   throw Object.assign(error, { isCatchable: false, isRetryable: false });
 }
 
+/** Stands for `$$.State.RetryCount`, which the engine does not keep, until `countingRetries` puts the count there. */
+const RETRY_COUNT = '$$.State.RetryCount';
+
+/** Fills in the retry count among a task's parameters. A retry is a call with the same input as one that failed. */
+function countingRetries(invoke: Invoke): Invoke {
+  const failures = new Map<string, number>();
+  return async (task, event) => {
+    const parameters = Object.entries(event ?? {});
+    if (!parameters.some(([, value]) => value === RETRY_COUNT)) return invoke(task, event);
+    const call = task + JSON.stringify(event);
+    const retries = failures.get(call) ?? 0;
+    failures.set(call, retries + 1);
+    const filled = parameters.map(([name, value]) => [name, value === RETRY_COUNT ? retries : value]);
+    const result = await invoke(task, Object.fromEntries(filled));
+    failures.delete(call);
+    return result;
+  };
+}
+
 function readDefinition(): StateMachineDefinition {
   return JSON.parse(readFileSync(packagePath('state-machines', 'enrich.asl.json'), 'utf8'));
 }
@@ -51,7 +70,8 @@ export interface Execution {
 
 /** Runs the state machine's definition on this computer. It throws what the execution failed with. */
 export async function runStateMachine(request: Execution): Promise<void> {
-  const { arn, input, invoke, signal, retryWaitMs, onEvent, definition = readDefinition() } = request;
+  const { arn, input, signal, retryWaitMs, onEvent, definition = readDefinition() } = request;
+  const invoke = countingRetries(request.invoke);
   const { StateMachine, ExecutionError } = await import('aws-local-stepfunctions');
   const handler = (task: TaskName) => async (event: unknown) =>
     JSON.parse(JSON.stringify(withinLimit(await invoke(task, withinLimit(event, task)), task)));
@@ -61,7 +81,7 @@ export async function runStateMachine(request: Execution): Promise<void> {
   const execution = new StateMachine(definition, { validationOptions: { noValidate: true } }).run(
     JSON.parse(JSON.stringify(input)),
     {
-      context: { Execution: { Id: arn }, State: { RetryCount: 0 } },
+      context: { Execution: { Id: arn }, State: { RetryCount: RETRY_COUNT } },
       overrides: {
         taskResourceLocalHandlers: Object.fromEntries(TASKS.map((task) => [task, handler(task)])),
         waitTimeOverrides: retryWaitMs === undefined ? {} : { 'Back off': retryWaitMs },

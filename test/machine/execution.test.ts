@@ -63,6 +63,18 @@ test('Partition and Reduce stop when time is short, and go on in the next invoca
   expect(await pendingIds()).toEqual([]);
 });
 
+test('a task is told how often it has been retried, as on AWS', async () => {
+  const { machine } = await labelMachine(1);
+  const calls = [];
+  function around(task, deliver, { retries }) {
+    if (task !== 'Execute') calls.push(`${task} ${retries}`);
+    if (task === 'Check' && calls.length < 3) throw Object.assign(new Error('away'), { name: 'StoreError' });
+    return deliver();
+  }
+  expect(await machine.run({ around })).toMatchObject({ status: 'succeeded' });
+  expect(calls.slice(0, 4)).toEqual(['Check 0', 'Check 1', 'Check 2', 'Partition 0']);
+});
+
 test('a state over 256 KiB fails here as it would on AWS', async () => {
   const { machine } = await labelMachine(1);
   expect((await machine.run({ input: { job: 'x'.repeat(300_000) } })).threw).toMatchObject({
