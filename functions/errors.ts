@@ -1,5 +1,6 @@
 // An error's name is a contract: the state machine retries by it and the command picks its exit code by it.
 // Names are written out because a bundler may rename a class.
+import { parseJson } from './json.ts';
 
 /** The configuration, the environment or the database's set-up is wrong. Never retried. */
 export class ConfigError extends Error {
@@ -45,6 +46,13 @@ export function errorCode(error: unknown): string | undefined {
 export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && error.message === '') return messageOf(error.errors[0]);
   return error instanceof Error ? error.message || error.name : String(error);
+}
+
+/** The message in a `Cause` of Step Functions. That of a Lambda error is JSON, which holds the stack trace too. */
+export function causeMessage(cause: string): string {
+  const error = parseJson(cause);
+  const isLambdaError = typeof error === 'object' && error !== null && 'errorMessage' in error;
+  return isLambdaError ? String(error.errorMessage) : cause;
 }
 
 const MAX_REASON_LENGTH = 600;

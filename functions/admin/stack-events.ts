@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { causeMessage } from '../errors.ts';
 
 /** How an execution ends when it may not have reached Finish. */
 export const STOPPED_STATUSES = ['ABORTED', 'TIMED_OUT', 'FAILED'] as const;
@@ -25,6 +26,6 @@ export type AdminEvent = z.infer<typeof adminEventSchema>;
 export function stopReason({ status, error, cause }: z.infer<typeof stoppedSchema>) {
   if (status === 'TIMED_OUT') return { name: 'TimedOut' as const, message: 'The execution ran out of time.' };
   if (status === 'ABORTED') return { name: 'Aborted' as const, message: cause || 'The execution was stopped.' };
-  const why = [error, cause].filter(Boolean).join(': ');
+  const why = [error, cause && causeMessage(cause)].filter(Boolean).join(': ');
   return { name: 'Abandoned' as const, message: `The execution failed before it could end the run. ${why}`.trim() };
 }

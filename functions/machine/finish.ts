@@ -1,5 +1,4 @@
-import { z } from 'zod';
-import { InputError, isUsageError, reasonOf } from '../errors.ts';
+import { causeMessage, InputError, isUsageError, reasonOf } from '../errors.ts';
 import { HISTORY_VERSION, type RunProgress, type RunSummary } from '../history/records.ts';
 import type { Job } from '../job/job.ts';
 import { sumTallies } from '../job/tally.ts';
@@ -60,14 +59,8 @@ async function failureOf({ caught, run }: State, { history }: Invocation): Promi
   return { name: 'ServiceError', message: `No row could be done, and none is to blame: ${reason}` };
 }
 
-/** On AWS the cause of a handler's error is JSON with the message inside; otherwise it is the message. */
 function errorOf({ Error: name, Cause }: NonNullable<State['caught']>) {
-  let message = Cause || name;
-  try {
-    message = z.object({ errorMessage: z.string() }).parse(JSON.parse(message)).errorMessage;
-  } catch {
-    // It was plain text.
-  }
+  const message = causeMessage(Cause || name);
   return { name, message: message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed() };
 }
 

@@ -12,7 +12,7 @@ import {
   StopExecutionCommand,
 } from '@aws-sdk/client-sfn';
 import { type AdminEvent, STOPPED_STATUSES } from '../../functions/admin/stack-events.ts';
-import { messageOf, namedError } from '../../functions/errors.ts';
+import { causeMessage, messageOf, namedError } from '../../functions/errors.ts';
 import type { RunProgress } from '../../functions/history/records.ts';
 import { runId } from '../../functions/history/run-id.ts';
 import { batchSizeOf } from '../../functions/postgres/wave/batching.ts';
@@ -83,7 +83,7 @@ export async function runExecution(stack: Stack, input: ExecutionInput, watcher:
       });
   }
   if (stopped && !runs.anyFailed() && !signal.aborted) {
-    throw namedError(error ?? 'Error', cause || `The execution ended as ${status}.`);
+    throw namedError(error ?? 'Error', causeMessage(cause ?? '') || `The execution ended as ${status}.`);
   }
 }
 

@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { answer, remoteAdmin } from '../../functions/admin/exchange.ts';
 import { prepareStack } from '../../functions/admin/prepare-stack.ts';
+import { stopReason } from '../../functions/admin/stack-events.ts';
 import { StoreError } from '../../functions/errors.ts';
 import { withMlflowSecret } from '../../functions/inference/mlflow.ts';
 import { folderStore } from '../../functions/store/folder-store.ts';
@@ -61,6 +62,15 @@ it('the deploy waits for a route that is new, and fails for one that never comes
   list.mockReset().mockRejectedValueOnce(new StoreError('no route'));
   await prepare();
   expect(list).toHaveBeenCalledTimes(2);
+});
+
+it.each([
+  [JSON.stringify({ errorType: 'StoreError', errorMessage: 'S3 is away.', trace: ['at put (index.mjs:1)'] })],
+  ['S3 is away.'],
+])('a failed execution is recorded with the message alone of the cause %s', (cause) => {
+  expect(stopReason({ status: 'FAILED', error: 'StoreError', cause }).message).toBe(
+    'The execution failed before it could end the run. StoreError: S3 is away.',
+  );
 });
 
 it("MLflow's credentials come from a secret, which no error quotes", async () => {
