@@ -1,5 +1,5 @@
 // Which function may do what. A function gets only the calls that it makes, on the resources that the jobs name.
-import type { IGrantable } from 'aws-cdk-lib/aws-iam';
+import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { EXCHANGE_FOLDER } from '../functions/admin/exchange.ts';
 import { stagingFolder } from '../functions/files/write/output-names.ts';
@@ -52,8 +52,9 @@ export function grantJobs({ check, partition, execute, reduce, finish, admin }: 
     allowS3(check, ['ListBucket'], output);
     // Reduce moves the staged parts into place. If the run ends midway, Finish or the admin function completes the move.
     for (const mover of [reduce, finish, admin]) {
-      allowS3(mover, ['ListBucket', 'PutObject', 'DeleteObject'], output);
-      allowS3(mover, ['GetObject'], staged);
+      // A move is a copy, which takes the part's tags along. We set none, but a malware scanner tags every new object.
+      allowS3(mover, ['ListBucket', 'PutObject', 'PutObjectTagging', 'DeleteObject'], output);
+      allowS3(mover, ['GetObject', 'GetObjectTagging'], staged);
     }
     // An executor that outlives its run deletes the part that it staged.
     allowS3(execute, ['ListBucket', 'PutObject', 'AbortMultipartUpload', 'DeleteObject'], staged);
@@ -73,5 +74,21 @@ export function grantModels({ check, admin }: Functions, { s3Models, registry }:
       reader.addEnvironment('PRESSRUN_MLFLOW_SECRET', mlflowSecret);
       allowCall(reader, { service: 'secretsmanager', target: mlflowSecret });
     }
+  }
+}
+
+/**
+ * Lets the functions use the customer's KMS keys, but only through S3 and Secrets Manager. So a key opens nothing to a
+ * function but the objects and secrets that it has been granted.
+ */
+export function grantKeys({ check, partition, execute, reduce, finish, admin }: Functions, keyArns: string[]): void {
+  if (keyArns.length === 0) return;
+  const through = (...services: string[]) => ({
+    resourceArns: keyArns,
+    conditions: { StringLike: { 'kms:ViaService': services.map((service) => `${service}.*.amazonaws.com`) } },
+  });
+  for (const grantee of [check, partition, execute, reduce, finish, admin]) {
+    Grant.addToPrincipal({ grantee, actions: ['kms:Decrypt'], ...through('s3', 'secretsmanager') });
+    Grant.addToPrincipal({ grantee, actions: ['kms:GenerateDataKey'], ...through('s3') });
   }
 }

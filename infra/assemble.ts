@@ -5,7 +5,7 @@ import { EXCHANGE_FOLDER } from '../functions/admin/exchange.ts';
 import type { StackOutputs } from '../functions/admin/stack-outputs.ts';
 import { ConfigError } from '../functions/errors.ts';
 import type { MetricName } from '../functions/machine/metric-names.ts';
-import { grantJobs, grantModels, grantStorage } from './access.ts';
+import { grantJobs, grantKeys, grantModels, grantStorage } from './access.ts';
 import { planAssets, withAssets } from './assets.ts';
 import { StackDatabase } from './database.ts';
 import { DeployHook } from './deploy-hook.ts';
@@ -64,6 +64,7 @@ export function assemble(scope: Construct, props: PressrunProps) {
   grantStorage(functions, storage);
   grantJobs(functions, needs);
   grantModels(functions, needs, settings);
+  grantKeys(functions, settings.kmsKeyArns);
 
   const hook = (network ?? database) && new DeployHook(scope, 'DeployHook', admin);
   hook?.node.addDependency(...[network, network?.vpc, database].filter((part) => part !== undefined));

@@ -34,7 +34,7 @@ export function keysAt(url: string): Keys {
   return key === '' || key.endsWith('/') ? keysUnder(url) : { bucket, patterns: [key, `${key}/*`] };
 }
 
-type S3Action = 'ListBucket' | 'GetObject' | 'PutObject' | 'DeleteObject' | 'AbortMultipartUpload';
+type S3Action = 'ListBucket' | `${'Get' | 'Put'}Object${'' | 'Tagging'}` | 'DeleteObject' | 'AbortMultipartUpload';
 
 /** Grants actions on some keys of a user's bucket. Listing is held to the same keys. */
 export function allowS3(grantee: IGrantable, actions: S3Action[], { bucket, patterns }: Keys): void {
@@ -90,12 +90,14 @@ function allowBedrock(grantee: IFunction, target: string): void {
   const isArn = target.startsWith('arn:');
   const own = isArn ? target : arn(Aws.REGION, type === 'foundation-model' ? '' : Aws.ACCOUNT_ID, `${type}/${target}`);
   const actions = ['bedrock:InvokeModel'];
-  Grant.addToPrincipal({ grantee, actions, resourceArns: [own] });
+  // Bedrock authorises a call on the model and on a project. A call that names no project uses the account's default.
+  allow(grantee, actions, [own, arn(Aws.REGION, Aws.ACCOUNT_ID, 'project/default')]);
   if (!type.endsWith('inference-profile')) return;
 
   // A call through a profile also needs the model wherever it is sent. Bedrock chooses a geography's regions, and
   // an application profile's ARN does not tell its model, so the condition is what holds these to the profile.
-  const regions = geography === 'global' ? [isArn ? (target.split(':')[3] ?? '') : Aws.REGION, ''] : ['*'];
+  const home = isArn ? (target.split(':')[3] ?? '') : Aws.REGION;
+  const regions = geography === 'global' ? [home, ''] : ['*'];
   Grant.addToPrincipal({
     grantee,
     actions,

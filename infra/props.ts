@@ -49,4 +49,6 @@ export interface PressrunProps {
   mlflowArtifacts?: string;
   /** The name or ARN of a secret with the registry's credentials: JSON with `token`, or `username` and `password`. */
   mlflowSecret?: string;
+  /** Your own KMS keys, if any encrypt a secret or a bucket that the jobs use. */
+  kmsKeyArns?: string[];
 }

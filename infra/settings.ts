@@ -1,9 +1,24 @@
+import { Token } from 'aws-cdk-lib/core';
 import { z } from 'zod';
 import { ConfigError } from '../functions/errors.ts';
 import { MAX_WAVE_BATCHES } from '../functions/job/job.ts';
 import { parseOrExplain } from '../functions/validation.ts';
 
 const megabytes = z.coerce.number().int().min(512).max(10_240);
+
+/** A list, or its items separated by commas, as `-c key=value` must give them. */
+export const listSetting = z.union([
+  z.string().transform((text) => text.split(',').map((part) => part.trim())),
+  z.array(z.string()),
+]);
+
+/** IAM matches a key by its own ARN only, so a grant on an alias or a bare id would allow nothing. */
+const keyArn = z
+  .string()
+  .refine(
+    (arn) => Token.isUnresolved(arn) || /^arn:[\w-]+:kms:[\w-]+:\d{12}:key\/[\w-]+$/.test(arn),
+    "expected a key's ARN, like arn:aws:kms:REGION:ACCOUNT:key/ID, and not its alias or id",
+  );
 
 /** The props that are plain values, which context can give as text. */
 export const settingsSchema = z.object({
@@ -18,6 +33,7 @@ export const settingsSchema = z.object({
   alarmEmail: z.email().optional(),
   mlflowArtifacts: z.string().startsWith('s3://').optional(),
   mlflowSecret: z.string().min(1).optional(),
+  kmsKeyArns: listSetting.pipe(z.array(keyArn)).default([]),
 });
 
 export type Settings = z.infer<typeof settingsSchema>;

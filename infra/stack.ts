@@ -8,7 +8,7 @@ import { z } from 'zod';
 import { ConfigError } from '../functions/errors.ts';
 import { Pressrun } from './pressrun.ts';
 import type { DatabaseProps, NetworkProps, PressrunProps } from './props.ts';
-import { parseSettings, settingsSchema } from './settings.ts';
+import { listSetting, parseSettings, settingsSchema } from './settings.ts';
 
 /** Adds the stack that `cdk deploy` makes, as the app's context describes it. */
 export function addStack(app: App): Stack {
@@ -20,17 +20,13 @@ export function addStack(app: App): Stack {
 
 const id = (kind: string) =>
   z.string().regex(new RegExp(`^${kind}-[0-9a-f]+$`), `expected an id like ${kind}-0a1b2c3d`);
-const commaList = z.string().transform((text) => text.split(',').map((part) => part.trim()));
 const SECRET_ARN = /^arn:[\w-]+:secretsmanager:[\w-]+:\d{12}:secret:.+-\w{6}$/;
 
 const contextSchema = z.strictObject({
   ...settingsSchema.shape,
   stackName: z.string().default('Pressrun'),
   vpcId: id('vpc').optional(),
-  subnetIds: z
-    .union([commaList, z.array(z.string())])
-    .pipe(z.array(id('subnet')).min(1))
-    .optional(),
+  subnetIds: listSetting.pipe(z.array(id('subnet')).min(1)).optional(),
   executorsInVpc: z.union([z.boolean(), z.stringbool()]).optional(),
   databaseSecretArn: z.string().regex(SECRET_ARN, 'expected the whole ARN, with its six last characters').optional(),
   databaseSecurityGroupId: id('sg').optional(),

@@ -138,6 +138,8 @@ describe("the synthesised stack's own definition, environment and assets", () =>
       const unused = granted.filter((action) => !used.includes(action) && !/^(logs|ec2):/.test(action));
       // These are for a missing batch, an upload that fails, and a part that is written after its run has ended.
       const reserved = { execute: ['s3:AbortMultipartUpload', 's3:DeleteObject', 's3:ListBucket'] };
+      // And these for completing a move of parts that was cut short.
+      for (const ender of ['finish', 'admin']) reserved[ender] = ['s3:GetObjectTagging', 's3:PutObjectTagging'];
       expect([...new Set(unused)].sort(), name).toEqual(reserved[name] ?? []);
     }
   });

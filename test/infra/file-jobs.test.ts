@@ -19,8 +19,8 @@ it('synthesises without a warning from CDK or cdk-nag', () => {
   expect(stack.findings).toEqual([]);
 });
 
-it('has no database, VPC or secret', () => {
-  expect(stack.text).not.toMatch(/AWS::(EC2|RDS)::|VpcConfig|secretsmanager/);
+it('has no database, VPC, secret or key', () => {
+  expect(stack.text).not.toMatch(/AWS::(EC2|RDS)::|VpcConfig|secretsmanager|kms:/);
 });
 
 it('ships no model and no ONNX Runtime to executors that need none', () => {
@@ -40,6 +40,9 @@ it.each([
   ['GetObject', 'in/extra-private/a.csv', []],
   ['DeleteObject', 'in/raw/2026-01.csv', []],
   ['PutObject', 'out/counts/part-00000.jsonl', ['reduce', 'finish', 'admin']],
+  ['GetObjectTagging', 'out/counts/_pressrun-1/part-00000.jsonl', ['reduce', 'finish', 'admin']],
+  ['PutObjectTagging', 'out/counts/part-00000.jsonl', ['reduce', 'finish', 'admin']],
+  ['PutObjectTagging', 'in/raw/2026-01.csv', []],
   ['PutObject', 'out/counts-old/part-00000.jsonl', []],
   ['DeleteObject', 'out/counts/part-00000.jsonl', ['reduce', 'finish', 'admin']],
   ['GetObject', 'out/counts/part-00000.jsonl', []],

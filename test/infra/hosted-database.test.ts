@@ -1,10 +1,13 @@
 import { expect, it } from 'vitest';
 import { isAllowed } from './iam.ts';
 import { ownDatabase, synthesiseOnce } from './synthesise.ts';
+import { ACCOUNT } from './template.ts';
 
 const { databaseSecretArn } = ownDatabase;
+const keyArn = (id) => `arn:aws:kms:us-east-1:${ACCOUNT}:key/${id}`;
+const kmsKeyArns = `${keyArn('1a2b')}, ${keyArn('mrk-3c4d')}`;
 const stack = synthesiseOnce({
-  context: { databaseSecretArn, memoryMb: '512', schedule: 'off', refreshSchedule: 'cron(0 3 * * ? *)' },
+  context: { databaseSecretArn, kmsKeyArns, memoryMb: '512', schedule: 'off', refreshSchedule: 'cron(0 3 * * ? *)' },
   config: {
     jobs: {
       news: { source: { table: 'news' }, steps: ['language'] },
@@ -33,6 +36,21 @@ it('leaves a function that was in a VPC the right to delete its network interfac
       false,
       false,
     ]);
+  }
+});
+
+it.each([
+  ['Decrypt', '1a2b', 'secretsmanager.us-east-1.amazonaws.com', true],
+  ['Decrypt', 'mrk-3c4d', 's3.eu-west-1.amazonaws.com', true],
+  ['GenerateDataKey', '1a2b', 's3.us-east-1.amazonaws.com', true],
+  ['GenerateDataKey', '1a2b', 'secretsmanager.us-east-1.amazonaws.com', false],
+  ['Decrypt', '1a2b', undefined, false],
+  ['Decrypt', 'unlisted', 's3.us-east-1.amazonaws.com', false],
+])('whether a function may %s with the key %s through %s is %s', (action, id, service, expected) => {
+  for (const { Role } of Object.values(stack.functions)) {
+    expect(isAllowed(stack.statementsOf(Role), `kms:${action}`, keyArn(id), { 'kms:ViaService': service })).toBe(
+      expected,
+    );
   }
 });
 

@@ -33,11 +33,12 @@ const grants = (name, action) =>
     )
     .sort();
 
-it('grants executors each Bedrock model, and those behind a profile only through it', () => {
+it('grants executors each Bedrock model and the default project, and those behind a profile only through it', () => {
   const [us, global] = backends.map(({ bedrock }) => own('bedrock', `inference-profile/${bedrock}`));
   expect(grants('execute', 'bedrock:InvokeModel')).toEqual(
     [
       [model('us-east-1', 'amazon.titan-embed-text-v2:0'), undefined],
+      [own('bedrock', 'project/default'), undefined],
       [us, undefined],
       [model('*', 'amazon.nova-micro-v1:0'), us],
       [global, undefined],

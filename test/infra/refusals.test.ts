@@ -31,6 +31,7 @@ describe('synthesis refuses', () => {
     ],
     ['less memory than a function needs', { memoryMb: '256' }, /memoryMb/],
     ["a secret's name for its ARN", { ...ownDatabase, databaseSecretArn: 'news' }, /whole ARN/],
+    ["a key's alias", { kmsKeyArns: 'arn:aws:kms:us-east-1:111111111111:alias/news' }, /kmsKeyArns.*not its alias/],
     ['Aurora in one subnet', { ...ownVpc, subnetIds: 'subnet-0a1b2c3d' }, /two zones/],
   ])('%s', (_, context, message) => {
     expect(adding({ context })).toThrow(refusal(message));

@@ -18,5 +18,13 @@ export function s3Calls({ method, url, headers }, body) {
     DELETE: removal,
   };
   const source = headers['x-amz-copy-source'];
-  return [[action[method], arn(pathname)], ...(source ? [['s3:GetObject', arn(source)]] : [])];
+  const own = [action[method], arn(pathname)];
+  if (!source) return [own];
+  // Every object is taken to have tags, as it has in a bucket that is scanned for malware.
+  return [
+    own,
+    ['s3:PutObjectTagging', arn(pathname)],
+    ['s3:GetObject', arn(source)],
+    ['s3:GetObjectTagging', arn(source)],
+  ];
 }
