@@ -13,7 +13,7 @@ import { runStateMachine } from '../../runtime/local/engine.ts';
 import { readDefinition, statesOf } from '../support/definition.ts';
 
 // The definition and the handlers are the real ones. The job's ends are not: no real source is endless.
-vi.mock('../../functions/machine/run.ts');
+vi.mock('../../functions/machine/run.ts', { spy: true });
 vi.mock('../../functions/run/invocation.ts', { spy: true });
 logger.setLogLevel('SILENT');
 
