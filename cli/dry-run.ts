@@ -30,6 +30,9 @@ export async function dryRun(runtime: Runtime, input: ExecutionInput, json: bool
             index ? '' : 'Steps',
             writes?.length ? `${use} → ${writes.join(', ')}` : use,
           ]),
+          ...(plan.touches
+            ? [['Also sets', `${plan.touches} on every row that it fills, unless source.touch is false`]]
+            : []),
           ...(plan.dest ? [['Dest', plan.dest]] : []),
           ...(plan.replaces?.length
             ? [['Replaces', `${counted(plan.replaces.length, 'file')} of an earlier output`]]
@@ -44,7 +47,7 @@ export async function dryRun(runtime: Runtime, input: ExecutionInput, json: bool
 }
 
 async function planOf(runtime: Runtime, job: Job, { limit, refresh }: ExecutionInput, concurrency: number) {
-  const { rows, exact, batches, warnings, replaces, work } =
+  const { rows, exact, batches, warnings, replaces, touches, work } =
     job.kind === 'table'
       ? await previewTable(runtime, job, { limit, refresh }, concurrency)
       : await previewOfFiles(job, limit, concurrency);
@@ -56,6 +59,7 @@ async function planOf(runtime: Runtime, job: Job, { limit, refresh }: ExecutionI
     batches,
     warnings,
     replaces,
+    touches,
     source: job.kind === 'table' ? `table ${job.source.table}` : [job.source.path].flat().join(', '),
     steps: job.steps.map(({ name, reads, writes }) => ({ use: name, reads, writes })),
     dest: job.kind === 'table' ? job.dest?.table : job.dest?.path,
@@ -100,5 +104,5 @@ export async function previewOfFiles(job: FileJob, limit: number | undefined, co
       outputBytes: parts > 0 ? bytes : 0,
     },
   };
-  return { ...found, rows, warnings: [], work };
+  return { ...found, rows, warnings: [], touches: undefined, work };
 }

@@ -79,6 +79,7 @@ function planJob(
     const planned = step.plan(options, {
       text,
       key: keyColumn(job),
+      kind: job.kind,
       env,
       resolve: (path) => resolve(folder, path),
       place: (path) => (use === 'module' ? place(path, 'code') : place(modelFile(path), 'model')),
@@ -93,17 +94,13 @@ function planJob(
       .slice(0, 12);
     return { ...planned, use, name, version };
   });
-  if (job.kind === 'table') checkTableSteps(job.name, steps, text, job.dest !== undefined);
+  if (job.kind === 'table') checkTableSteps(job.name, steps, text);
   return { ...job, text, steps };
 }
 
-function checkTableSteps(job: string, steps: PlannedStep[], text: string[], hasDest: boolean): void {
+function checkTableSteps(job: string, steps: PlannedStep[], text: string[]): void {
   const split = steps.findIndex(({ splits }) => splits);
-  if (split < 0) {
-    if (hasDest)
-      throw new ConfigError(`Job "${job}" has a dest but no split step, and only parts go to a chunk table.`);
-    return;
-  }
+  if (split < 0) return;
   const written = (some: PlannedStep[]) =>
     some.flatMap(({ writes }) => writes ?? []).filter((name) => !text.includes(name));
   const twice = written(steps.slice(0, split)).find((column) => written(steps.slice(split + 1)).includes(column));

@@ -8,7 +8,7 @@ import { releaseFailedRows } from '../postgres/ledger/quarantine.ts';
 import { inspectLedger, migrate } from '../postgres/ledger/schema.ts';
 import { isRequired, isSerial, VECTOR_TYPES } from '../postgres/table/catalog.ts';
 import { inTableTransaction, readTable } from '../postgres/table/open.ts';
-import type { Table } from '../postgres/table/table.ts';
+import { type Table, touchedColumn } from '../postgres/table/table.ts';
 import type { Resources } from '../run/invocation.ts';
 import { exportPage } from './export.ts';
 import { importArticles } from './import.ts';
@@ -42,7 +42,7 @@ export function openAdmin(resources: Resources): Admin {
       const pins = refresh ? await pinsOf(job) : {};
       return look(job, async (table) => {
         const { pending, warnings } = await examine(table, { refresh, pins }, manifest.encoder, true);
-        return { rows: pending, warnings };
+        return { rows: pending, warnings, touches: table.targets.length > 0 ? touchedColumn(table)?.name : undefined };
       });
     },
     async status({ job }) {
@@ -54,12 +54,14 @@ export function openAdmin(resources: Resources): Admin {
     },
     columns: ({ job }) =>
       look(job, async ({ fields, targets }) => ({
-        columns: fields.map(({ name, column }) => {
-          const { type, size, computed } = column;
-          const holdsVectors = VECTOR_TYPES.includes(type) && targets.some((target) => target.step.vector === name);
-          const maxLength = size ?? (holdsVectors ? dimension : undefined) ?? null;
-          return { name, type, maxLength, required: isRequired(column), generated: computed || isSerial(column) };
-        }),
+        columns: fields
+          .filter(({ column }) => column.side === undefined)
+          .map(({ name, column }) => {
+            const { type, size, computed } = column;
+            const holdsVectors = VECTOR_TYPES.includes(type) && targets.some((target) => target.step.vector === name);
+            const maxLength = size ?? (holdsVectors ? dimension : undefined) ?? null;
+            return { name, type, maxLength, required: isRequired(column), generated: computed || isSerial(column) };
+          }),
       })),
     import: ({ job, articles }) => change(job, (table) => importArticles(table, articles)),
     export: ({ job, after }) => rolledBack((db) => exportPage(db, tableJob(job), after)),

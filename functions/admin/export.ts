@@ -4,10 +4,11 @@ import type { TableJob } from '../job/job.ts';
 import { refuseAllHidden } from '../postgres/check/rights.ts';
 import type { Database } from '../postgres/connection.ts';
 import { quoted } from '../postgres/identifiers.ts';
-import { relationSql, VECTOR_TYPES } from '../postgres/table/catalog.ts';
-import { cell, textBytes } from '../postgres/table/expressions.ts';
+import { VECTOR_TYPES } from '../postgres/table/catalog.ts';
+import { cell, source as sourceSql, textBytes } from '../postgres/table/expressions.ts';
 import { columnOf } from '../postgres/table/layout.ts';
 import { findSource } from '../postgres/table/open.ts';
+import { findSideTable } from '../postgres/table/side.ts';
 import { unchecked } from '../postgres/table/text.ts';
 import type { Response } from './operations.ts';
 
@@ -28,9 +29,13 @@ export async function exportPage(db: Database, job: TableJob, after: string | nu
     source.columns[source.key] ?? source.key,
     'is the key: set source.key to another',
   );
-  const [key, from] = [cell(keyColumn), sql`${relationSql(relation)} t`];
+  const side = await findSideTable(db, job, relation);
+  const [key, from] = [cell(keyColumn), sourceSql({ relation, key: keyColumn, side })];
+  // A result takes the place of a source column that has its name.
+  const results = side?.columns ?? [];
+  const columns = [...relation.columns.filter(({ name }) => !results.some((each) => each.name === name)), ...results];
   const texts = relation.columns.filter((column) => column === keyColumn || ['text', 'varchar'].includes(column.type));
-  const values = relation.columns.map((column) => {
+  const values = columns.map((column) => {
     const isVector = VECTOR_TYPES.includes(column.type) && !column.type.startsWith('_');
     return sql`${cell(column)}${isVector ? sql`::real[]` : empty} AS ${quoted(column.name)}`;
   });

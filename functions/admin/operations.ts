@@ -34,7 +34,12 @@ export const operations = {
   /** How many rows a run would take, and all that its Check would say. Writes nothing. */
   preview: {
     request: z.object({ job, refresh: z.boolean().optional() }),
-    response: z.object({ rows: z.int(), warnings: z.array(z.string()) }),
+    response: z.object({
+      rows: z.int(),
+      warnings: z.array(z.string()),
+      /** The `updated_at` that the run would set. */
+      touches: z.string().optional(),
+    }),
   },
 
   status: { request: z.object({ job }), response: tableStatusSchema },

@@ -47,8 +47,8 @@ export async function search(table: Table, request: Request<'search'>): Promise<
 
 /** The `key`, `part` and `distance` of the vectors that pass the filters: all of them, or the nearest by any index. */
 function distances(table: Table, { relation, column }: VectorColumn, request: Request<'search'>, candidates?: number) {
-  const inParts = relation !== table.relation;
-  const stored = quoted(inParts ? 'c' : 't', column.name);
+  const inParts = relation === table.chunks?.relation;
+  const stored = inParts ? quoted('c', column.name) : cell(column);
   const isArray = column.type.startsWith('_');
   const distance = isArray
     ? sql`(SELECT 1 - sum(a * b) / nullif(sqrt(sum(a * a) * sum(b * b)), 0)
@@ -71,7 +71,7 @@ function filter(table: Table, inParts: boolean, label: LabelName, wanted: string
   const ofPart = inParts ? partLabelColumn(table, label) : undefined;
   const column = ofPart ?? labelColumn(table, label);
   if (!column) throw new InputError(`Table "${tableNameOf(table.relation)}" has no column "${label}" to filter by.`);
-  const value = quoted(ofPart ? 'c' : 't', column.name);
+  const value = ofPart ? quoted('c', column.name) : cell(column);
   // `?` finds a string that stands alone or in a list.
   if (isNested(column)) return sql`AND lower(to_json(${value})::text)::jsonb ? lower(${wanted})`;
   return sql`AND lower(${value}::text) = lower(${wanted})`;
@@ -100,7 +100,7 @@ type PartTexts = Record<LabelName | 'content', string | null>;
 
 /** Ranks articles by the least of their `distances`, and reads what is shown of the first few. */
 async function describeHits(table: Table, vectors: VectorColumn, distances: Sql, limit: number): Promise<Hit[]> {
-  const chunks = vectors.relation === table.relation ? undefined : table.chunks;
+  const chunks = vectors.relation === table.chunks?.relation ? table.chunks : undefined;
   const { text } = table.job;
   const columns = [
     columnNamed(table, 'title') ?? columnNamed(table, text[0]),

@@ -1,5 +1,6 @@
 // `pressrun status` for a table: the state of every row, and then warnings about the set-up. It uses the same SQL and
 // the same checks as a run, inside a transaction that is rolled back, so the two cannot disagree.
+
 import sql, { join } from 'sql-template-tag';
 import { ConfigError } from '../errors.ts';
 import { TEXT_LIMIT } from '../inference/text-limit.ts';
@@ -15,10 +16,11 @@ import { quarantineApplies } from '../postgres/ledger/quarantine.ts';
 import type { LedgerState } from '../postgres/ledger/schema.ts';
 import { encoderOf, vectorColumns } from '../postgres/ledger/vector-columns.ts';
 import { describeColumn, tableNameOf } from '../postgres/table/catalog.ts';
-import { blankTest, cell, inScope, keyText, source } from '../postgres/table/expressions.ts';
+import { blankTest, cell, entryName, inScope, keyText, source } from '../postgres/table/expressions.ts';
 import { keyIsUsable, UNUSABLE_KEY } from '../postgres/table/key.ts';
 import { openTable, readTable } from '../postgres/table/open.ts';
-import { hasProvenance, isPending, isStale, outputsOf } from '../postgres/table/outputs.ts';
+import { entryOf, hasProvenance, isPending, isStale, outputsOf } from '../postgres/table/outputs.ts';
+import { lacksSketch } from '../postgres/table/own-values.ts';
 import { hasPendingIndex, pendingIndexStatement } from '../postgres/table/pending-index.ts';
 import type { Table } from '../postgres/table/table.ts';
 import { glimpse } from '../postgres/table/text.ts';
@@ -140,12 +142,32 @@ async function setUpWarnings(table: Table, findings: Findings): Promise<string[]
         `${describeColumn(vectors)} holds vectors of ${other}, not of ${encoder?.id}: run \`pressrun refresh\`.`,
       );
   }
-  if (done >= ROWS_WORTH_AN_INDEX && !table.chunks && !hasPendingIndex(table)) {
+  if (done >= ROWS_WORTH_AN_INDEX && !table.chunks && !table.side && !hasPendingIndex(table)) {
     const statement = pendingIndexStatement(table);
     warnings.push(`Every run reads the whole table to find its pending rows. This index ends that: ${statement}`);
   }
+  warnings.push(...(await unrecognisedValues(table)));
   const advice = await textAdvice(table, pending > 0 ? { refresh: false, pins } : undefined, encoder);
   return [...warnings, ...(await checkWarnings(table, findings)), ...layoutAdvice(table), ...advice];
+}
+
+/** Where a value has no sketch in its provenance, a conversion of its column cannot be told from a correction by hand. */
+async function unrecognisedValues(table: Table): Promise<string[]> {
+  const doubtful = outputsOf(table)
+    .slice(0, table.targets.length)
+    .map((output) => {
+      const entry = entryOf(output);
+      return sql`CASE WHEN ${lacksSketch(entry)} THEN NOT ${output.missing} AND ${output.matches(entry)} IS NOT TRUE
+        AND ${entry} ->> 'text' <> ${output.textHash} END`;
+    });
+  if (doubtful.length === 0) return [];
+  const [found] = await table.db.query<{ rows: number }>(sql`
+    SELECT count(*)::integer AS rows FROM ${source(table)} WHERE ${inScope(table)} AND ${hasProvenance(table, join(doubtful, ' OR '))}`);
+  if (!found?.rows) return [];
+  return [
+    `In ${found.rows} of the edited rows, a value is no longer the one that an earlier release wrote, so refresh leaves it. ` +
+      "If that is from a change of the column's type, set the value to NULL to have it made again.",
+  ];
 }
 
 /** The warnings and errors of a run's Check. The write checks are left out on a read-only server. */
@@ -167,7 +189,7 @@ async function checkWarnings(table: Table, { encoder, pending, ledger }: Finding
 
 /** A few of the vectors that pressrun did not write, from both ends of the table, with the texts that they stand for. */
 async function foreignVectors(table: Table): Promise<Status['foreignVectors']> {
-  const column = vectorColumns(table).find(({ relation }) => relation === table.relation)?.column;
+  const column = vectorColumns(table).find(({ relation }) => relation !== table.chunks?.relation)?.column;
   if (!column) return [];
   const { list, read } = glimpse(
     table.relation,
@@ -178,7 +200,7 @@ async function foreignVectors(table: Table): Promise<Status['foreignVectors']> {
     (order) => sql`(
       SELECT ${list}, ${cell(column)}::real[] AS vector FROM ${source(table)}
       WHERE ${cell(column)} IS NOT NULL AND ${blankTest(column, cell(column)) ?? sql`false`} IS NOT TRUE
-        AND NOT ${hasProvenance(table, sql`p.entries ? ${column.name}`)}
+        AND NOT ${hasProvenance(table, sql`p.entries ? ${entryName(column)}`)}
       ORDER BY ${cell(table.key)} ${order} LIMIT ${FOREIGN_SAMPLES})`,
   );
   const samples = await table.db.query<{ vector: number[] }>(join(ends, ' UNION '));

@@ -20,9 +20,11 @@ export const tableSourceSchema = z.strictObject({
     .boolean()
     .optional()
     .describe('Fill empty strings and lists as well as NULLs, as Django tables need'),
+  newestFirst: z.boolean().optional().describe('Take the latest articles first, by their date or else by their key'),
+  touch: z.boolean().optional().describe("Set the table's updated_at on every row that a run fills (default: true)"),
   claimSeconds: z.int().min(1).optional().describe('How long a run that vanishes keeps its rows from other runs'),
 });
 
 export const tableDestSchema = z.strictObject({
-  table: identifier.describe("The chunk table that takes a split's parts, in the source's schema"),
+  table: identifier.describe("The table for the results, or for a split's parts, in the source's schema"),
 });

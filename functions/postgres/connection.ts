@@ -16,10 +16,12 @@ export interface Database {
   attempt<T>(work: () => Promise<T>): Promise<T>;
 }
 
+export const LOCK_TIMEOUT = '30s';
+
 // JIT is off, as compiling a plan takes longer than any of our statements runs. With `lock_timeout`, a task that meets a
 // lock on the whole table fails and is retried. The idle timeout frees the locks of a laptop that has fallen asleep.
 const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL jit = off;
-  SET LOCAL lock_timeout = '30s'; SET LOCAL idle_in_transaction_session_timeout = '5min'`;
+  SET LOCAL lock_timeout = '${LOCK_TIMEOUT}'; SET LOCAL idle_in_transaction_session_timeout = '5min'`;
 
 /** For the user's tables, triggers and conditions. It is set for each transaction, as a pooler keeps nothing longer. */
 function setSearchPath({ schema, searchPath }: ConnectionSettings): string {

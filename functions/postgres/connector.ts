@@ -1,3 +1,4 @@
+import sql from 'sql-template-tag';
 import { ConfigError } from '../errors.ts';
 import type { TableJob } from '../job/job.ts';
 import type { Connector } from '../run/connector.ts';
@@ -7,15 +8,17 @@ import { storedRunState } from '../store/run-state.ts';
 import { examine } from './check/examine.ts';
 import { withDatabase } from './connection.ts';
 import { countPending } from './ledger/claims.ts';
+import { quarantineOfRow } from './ledger/quarantine.ts';
 import { closeRun, lockRun, openRun, receipts } from './ledger/runs.ts';
 import { inspectLedger } from './ledger/schema.ts';
 import { putProbes } from './ledger/vector-columns.ts';
 import { inTableTransaction, withTable } from './table/open.ts';
 import type { Table } from './table/table.ts';
 import { BATCH_TASK, batchReceiptSchema, outcomeOf, SETTLE_TASK, settlementSchema } from './wave/cursor.ts';
+import { findEditedRows, withdrawValues } from './withdraw.ts';
 
 /**
- * The connector of a job that reads a table and fills the same table. Partition and Reduce are loaded only when they
+ * The connector of a job that reads a table, and fills it or a table beside it. Partition and Reduce are loaded only when they
  * are needed, as most scheduled runs find nothing to do.
  */
 export function tableConnector(job: TableJob, invocation: Invocation): Connector {
@@ -41,6 +44,10 @@ async function check(table: Table, run: Run, { manifest, work }: Invocation): Re
       throw new ConfigError(`A refresh needs every model, to tell which rows are stale: ${pin.error}`);
   }
   const { pending, warnings } = await examine(table, run, manifest.encoder);
+  if (run.refresh) {
+    // A row may have been locked when it was quarantined, and so still have the values of an earlier text.
+    await withdrawValues(table, (await findEditedRows(table, sql`EXISTS (${quarantineOfRow(table)})`)).rows);
+  }
   if (pending === 0) return { pending, warnings };
   if (manifest.encoder?.remote) await putProbes(table, storedRunState(work, run.id));
   await openRun(table, run.id, run.execution);

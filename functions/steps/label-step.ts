@@ -88,15 +88,21 @@ export function labelStep(kind: LabelKind) {
       const instructions = instructionsFor(kind, stated);
       const text = textColumns(stated.text, context.text);
       const { label, score, optional } = columnsOf(stated);
+      // A table that has a column for the score gets it, even from a step that would add none to a file or a new table.
+      const into = stated.into ?? (context.kind === 'table' && !score ? label : undefined);
       // Without a map, a model in this process gives its own labels, which only the shipped ones' are known to be.
       const ownLabels =
         model === undefined || stated.labelMap ? [] : stated.model ? undefined : Object.keys(kind.labels ?? {});
       return {
-        options: { ...stated, model, labels, backends, instructions },
+        options: { ...stated, into, model, labels, backends, instructions },
         reads: text.columns,
         writes: score ? [label, score] : [label],
         optional,
-        label: { column: label, score, values: labels && ownLabels && [...new Set([...labels, ...ownLabels])] },
+        label: {
+          column: label,
+          score: columnsOf({ into }).score,
+          values: labels && ownLabels && [...new Set([...labels, ...ownLabels])],
+        },
         textLimit: TEXT_LIMIT,
         models: {
           usesEncoder: model !== undefined && mayUseEncoder(model),

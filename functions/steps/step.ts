@@ -9,6 +9,7 @@ import { wordsOf } from '../job/row.ts';
 
 /** What a step may use while the manifest is built. CDK builds it too, so all of this is synchronous. */
 export interface PlanContext {
+  kind: 'table' | 'files';
   text: string[];
   /** The column that identifies a row. */
   key: string;

@@ -3,7 +3,7 @@ import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 
 /** A run of the harness's table makes more writes to Postgres than this, more tasks, and more batches. */
-export const [WRITES, TASKS, BATCHES] = [880, 40, 34];
+export const [WRITES, TASKS, BATCHES] = [1000, 40, 34];
 
 /** An `around` that lets `disturb` deliver the n-th task of some kinds. */
 function atNth(n, kinds, disturb) {

@@ -1,35 +1,42 @@
-import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { faults as atAnyTime, WRITES } from './faults.ts';
-import { openScene, ROWS } from './scene.ts';
+import { openScene, ROWS, SET_UPS } from './scene.ts';
 import { picker, seedsFor } from './seeds.ts';
 import { faults as withTwoWaves } from './two-waves.ts';
 
 const faults = { ...atAnyTime, ...withTwoWaves };
-const TABLE = 'SELECT id, title, content, topic, sentiment, embedding, writes FROM newsarticle ORDER BY id';
+const setUps = Object.entries(SET_UPS);
 
-let scene;
-let undisturbed;
-beforeAll(async () => {
-  scene = await openScene();
-  await scene.reset();
-  undisturbed = { run: await scene.machine.run(), writes: scene.wire.writes(), table: await scene.sql(TABLE) };
-});
-beforeEach(() => scene.reset());
-afterAll(() => scene?.close());
+/** Seeds go round the set-ups as they go round the faults. The two counts share no factor, so every pair comes up. */
+const seedsOf = (index) => seedsFor(Object.keys(faults)).filter(([seed]) => seed % setUps.length === index);
 
-test('an undisturbed run writes every row once, but for the one that is filtered', () => {
-  expect(undisturbed.run).toMatchObject({ status: 'succeeded', processed: ROWS - 1, skipped: 1, waves: 3 });
-  expect(undisturbed.table.filter(({ writes }) => writes !== 1).map(({ id }) => id)).toEqual([5]);
+test('every fault meets every set-up', () => {
+  expect(Object.keys(faults).length % setUps.length).not.toBe(0);
 });
 
-test('a fault on the wire can strike nearly anywhere in a run, and never after it', () => {
-  expect(undisturbed.writes).toBeGreaterThan(WRITES);
-  expect(undisturbed.writes).toBeLessThan(WRITES * 1.2);
-});
+describe.each(setUps.map(([name, setUp], index) => [name, setUp, seedsOf(index)]))('%s', (_name, setUp, seeds) => {
+  const TABLE = `SELECT id, title, content, topic, sentiment, embedding, writes FROM ${setUp.results} ORDER BY id`;
+  let scene;
+  let undisturbed;
+  beforeAll(async () => {
+    scene = await openScene(setUp);
+    await scene.reset();
+    undisturbed = { run: await scene.machine.run(), writes: scene.wire.writes(), table: await scene.sql(TABLE) };
+  });
+  beforeEach(() => scene.reset());
+  afterAll(() => scene?.close());
 
-test.for(seedsFor(Object.keys(faults)))(
-  'seed %i: when %s, a later run ends with the same table',
-  async ([seed, name]) => {
+  test('an undisturbed run writes every row once, but for the one that is filtered', () => {
+    expect(undisturbed.run).toMatchObject({ status: 'succeeded', processed: ROWS - 1, skipped: 1, waves: 3 });
+    expect(undisturbed.table.filter(({ writes }) => writes !== 1).map(({ id }) => id)).toEqual([5]);
+  });
+
+  test('a fault on the wire can strike nearly anywhere in a run, and never after it', () => {
+    expect(undisturbed.writes).toBeGreaterThan(WRITES);
+    expect(undisturbed.writes).toBeLessThan(WRITES * 1.2);
+  });
+
+  test.for(seeds)('seed %i: when %s, a later run ends with the same table', async ([seed, name]) => {
     let strikes = 0;
     const disturbed = await faults[name]({ ...scene, pick: picker(seed), struck: () => ++strikes });
     expect(strikes).toBeGreaterThan(0);
@@ -53,5 +60,5 @@ test.for(seedsFor(Object.keys(faults)))(
     expect(runs.filter(({ status }) => status === 'running')).toEqual([]);
     expect(runs.reduce((sum, { processed }) => sum + processed, 0)).toBe(ROWS - 1);
     expect(runs.reduce((sum, { aggregates }) => sum + (aggregates.rows ?? 0), 0)).toBe(ROWS - 1);
-  },
-);
+  });
+});

@@ -24,7 +24,6 @@ const JOB = {
   concurrency: 2,
   aggregate: { rows: 'count' },
 };
-const FILES = { 'pressrun.yaml': JSON.stringify({ jobs: { news: JOB } }), 'label.js': LABEL_STEP };
 
 const NEW_TABLE = `
   DROP SCHEMA IF EXISTS pressrun, public CASCADE; CREATE SCHEMA public; ${NEWS_TABLE};
@@ -35,18 +34,46 @@ const NEW_TABLE = `
   CREATE FUNCTION count_write() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.writes = OLD.writes + 1; RETURN NEW; END $$;
   CREATE TRIGGER count_write BEFORE UPDATE ON newsarticle FOR EACH ROW EXECUTE FUNCTION count_write()`;
 
+/** The same results in a side table, where `writes` also counts the insert. Any write to the source is an error. */
+const SIDE_TABLE = `
+  CREATE TABLE labels AS SELECT id AS source_id, topic, sentiment, embedding, writes FROM newsarticle WHERE topic IS NOT NULL;
+  ALTER TABLE labels ADD PRIMARY KEY (source_id), ALTER writes SET DEFAULT 1;
+  CREATE TRIGGER count_write BEFORE UPDATE ON labels FOR EACH ROW EXECUTE FUNCTION count_write();
+  ALTER TABLE newsarticle DROP topic, DROP sentiment, DROP embedding, DROP writes CASCADE`;
+
+/** Dates in no relation to the keys, with ties, and none on every seventh row. */
+const DATES = `
+  ALTER TABLE newsarticle ALTER published_at TYPE timestamp
+    USING CASE WHEN id % 7 <> 0 THEN timestamp '2024-03-01' + id * 5 % 11 * interval '1 day' END`;
+
+/** The kinds of table job: what each adds to the job and to the table, and where its results are. */
+export const SET_UPS = {
+  'a table': { job: {}, statements: '', results: 'newsarticle' },
+  'a side table': {
+    job: { dest: { table: 'labels' } },
+    statements: SIDE_TABLE,
+    results: 'newsarticle LEFT JOIN labels ON source_id = id',
+  },
+  'a table, newest first': {
+    job: { source: { ...JOB.source, newestFirst: true } },
+    statements: DATES,
+    results: 'newsarticle',
+  },
+};
+
 /**
  * What the faults strike. It has a server of its own, as some stop it. All seeds share it, and so the functions'
  * processes, which take longer to start than a run takes.
  */
-export async function openScene() {
+export async function openScene({ job, statements } = SET_UPS['a table']) {
+  const files = { 'pressrun.yaml': JSON.stringify({ jobs: { news: { ...JOB, ...job } } }), 'label.js': LABEL_STEP };
   const postgres = await startPostgres(['fsync=off', 'shared_buffers=16MB']);
   // Asking for TLS first would cost the server a process for every connection.
   const wire = await tapWire(`${postgres.url}?sslmode=disable`);
   const folder = mkdtempSync(join(tmpdir(), 'pressrun-faults-'));
   const path = (name) => join(folder, name);
   const project = { path, write: (name, content) => writeFileSync(path(name), content) };
-  for (const [name, content] of Object.entries(FILES)) project.write(name, content);
+  for (const [name, content] of Object.entries(files)) project.write(name, content);
   let closeMachine;
   const machine = await openMachine(project, wire.url, {}, (close) => (closeMachine = close));
   const sql = (text) => query(postgres.url, text);
@@ -55,7 +82,7 @@ export async function openScene() {
     ...{ postgres, wire, project, machine, sql },
     /** Starts the command on the same table, stores and history. */
     command: (args, DATABASE_URL = postgres.url) =>
-      createProject({ files: FILES }).start(args, {
+      createProject({ files }).start(args, {
         DATABASE_URL,
         PRESSRUN_HOME: path('.pressrun'),
         STEP_LOG: path('step.log'),
@@ -63,7 +90,7 @@ export async function openScene() {
     /** Leaves a new table, and no trace of pressrun in the database or the folder. */
     async reset() {
       wire.disarm();
-      await sql(NEW_TABLE);
+      await sql(`${NEW_TABLE}; ${statements}`);
       for (const name of ['.pressrun', 'aside', 'step.log']) rmSync(path(name), { recursive: true, force: true });
     },
     async close() {

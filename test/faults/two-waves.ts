@@ -6,7 +6,7 @@ import { HISTORY_LIMIT } from '../../functions/machine/limits.ts';
 /** Partition and Reduce each run beside a Map twice in a run of the harness's table. */
 const OVERLAPS = 2;
 /** About how many writes to Postgres Reduce makes for a full wave. */
-const REDUCE_WRITES = 350;
+const REDUCE_WRITES = 410;
 
 const isBesideMap = (task, { state }) =>
   (task === 'Reduce' && state.run.behind) || (task === 'Partition' && state.run.batches.length > 0);

@@ -78,7 +78,7 @@ export async function setUp(statements, { encoding = 'UTF8', server = inject('po
     const admin = openAdmin(resources);
     return {
       admin,
-      run: (input = {}) => run(resources, input),
+      run: (input = {}, before?) => run(resources, input, before),
       preview: () => admin('preview', { job: 'news' }),
       status: (name = 'news') => admin('status', { job: name }),
       search: async (vector, more = {}) =>
@@ -91,12 +91,13 @@ export async function setUp(statements, { encoding = 'UTF8', server = inject('po
   return { url: database.url, sql, column, open };
 }
 
-/** Gives the summary of the execution's last run. */
-async function run(resources, input) {
+/** Gives the summary of the execution's last run. `before(task)` can step in ahead of each task. */
+async function run(resources, input, before) {
   const invocation = withDeadline(resources, { getRemainingTimeInMillis: () => 900_000 });
   const tasks = { Check: check, Partition: partition, Reduce: reduce, Finish: finish };
   let runId;
   async function invoke(task, event) {
+    await before?.(task);
     if (task !== 'Execute') {
       const state = await tasks[task](event.state, invocation);
       runId = state.runs.at(-1)?.runId;

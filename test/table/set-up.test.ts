@@ -95,5 +95,5 @@ test('status recommends the index of pending rows on a large table, until it is 
   await sql(advice.slice(advice.indexOf('CREATE INDEX')));
   expect((await machine.status()).warnings).toEqual([]);
   await sql('UPDATE newsarticle SET topic = NULL WHERE id = 7');
-  expect(await machine.admin('preview', { job: 'news' })).toEqual({ rows: 1, warnings: [] });
+  expect(await machine.admin('preview', { job: 'news' })).toEqual({ rows: 1, warnings: [], touches: 'updated_at' });
 });

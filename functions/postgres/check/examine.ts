@@ -12,7 +12,7 @@ import { cell, source } from '../table/expressions.ts';
 import { isIndexed, UNUSABLE_KEY } from '../table/key.ts';
 import { fold, howToName, listTables, lookalikes } from '../table/near-miss.ts';
 import type { Goal } from '../table/outputs.ts';
-import type { Table } from '../table/table.ts';
+import { dateColumn, type Table, targetRelation } from '../table/table.ts';
 import { checkColumnFit } from './column-fit.ts';
 import { checkPlaceholders, samplePlaceholders } from './placeholders.ts';
 import { checkGrants, checkRowSecurity, rehearseWrite } from './rights.ts';
@@ -67,13 +67,16 @@ export async function checkRows(table: Table, anyPending: boolean, thorough = fa
 
 /** Refuses a table that would not take the job's values. */
 export async function checkWrite(table: Table, encoder: EncoderEntry | undefined): Promise<void> {
-  for (const { relation, targets } of [table, table.chunks ?? []].flat()) {
+  const own = { relation: targetRelation(table), targets: table.targets };
+  for (const { relation, targets } of [own, table.chunks ?? []].flat()) {
     for (const target of targets) await checkColumnFit(table.db, relation, target, encoder?.dimension);
   }
   await rehearseWrite(table);
 }
 
-export function layoutAdvice({ relation, key, targets }: Table): string[] {
+export function layoutAdvice(table: Table): string[] {
+  const { job, key, targets } = table;
+  const relation = targetRelation(table);
   const advice = targets.flatMap(({ step: { label }, score }) => {
     const column = score
       ? undefined
@@ -81,8 +84,13 @@ export function layoutAdvice({ relation, key, targets }: Table): string[] {
     if (!column) return [];
     return `${describeColumn({ relation, column })} gets no scores unless source.columns has ${label?.score}: ${column.name}.`;
   });
-  if (!isIndexed(relation, key)) {
-    const statement = `CREATE INDEX ON ${relation.identifier} (${key.identifier});`;
+  if (job.source.newestFirst && !dateColumn(table) && key.category !== 'N') {
+    advice.push(
+      'newestFirst goes by the key, as the table has no date: name its date column as published_at in source.columns.',
+    );
+  }
+  if (!isIndexed(table.relation, key)) {
+    const statement = `CREATE INDEX ON ${table.relation.identifier} (${key.identifier});`;
     advice.push(`No index starts with the key, so every batch reads the whole table. This ends that: ${statement}`);
   }
   return advice;

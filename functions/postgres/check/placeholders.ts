@@ -6,7 +6,7 @@ import { describeColumn } from '../table/catalog.ts';
 import { blankTest, cell, inScope, source } from '../table/expressions.ts';
 import { isIndexed } from '../table/key.ts';
 import { holdsOurValue, isPending, takesLists } from '../table/outputs.ts';
-import type { Table, Target } from '../table/table.ts';
+import { type Table, type Target, targetRelation } from '../table/table.ts';
 
 /** Reading every finished row would undo the index of pending rows. Placeholders are likeliest on the newest. */
 const NEWEST_ROWS = 100;
@@ -73,13 +73,13 @@ export function checkPlaceholders(table: Table, sample: PlaceholderSample): stri
 }
 
 /** Why some of a column's rows would never be filled, and whether such a row has been `seen`. */
-function problemOf({ job, relation }: Table, { column, step }: Target, hasBlanks = false, hasDefaults = false) {
-  const { blankIsMissing } = job.source;
+function problemOf(table: Table, { column, step }: Target, hasBlanks = false, hasDefaults = false) {
+  const { blankIsMissing } = table.job.source;
   if (!blankIsMissing && (hasBlanks || BLANK_LITERAL.test(column.default ?? ''))) {
     const problem = 'takes blank values, and only NULLs are filled: set source.blankIsMissing to true.';
     return { problem: column.notNull ? `is NOT NULL and ${problem}` : problem, seen: hasBlanks };
   }
-  const alter = `ALTER TABLE ${relation.identifier} ALTER ${column.identifier}`;
+  const alter = `ALTER TABLE ${targetRelation(table).identifier} ALTER ${column.identifier}`;
   const placeholder = placeholderOf(column)?.slice(0, 100);
   if (placeholder !== undefined) {
     const remedy = `${alter} DROP DEFAULT${column.notNull ? `, ALTER ${column.identifier} DROP NOT NULL` : ''};`;

@@ -6,7 +6,7 @@ import type { Database } from '../connection.ts';
 import { isRejection } from '../failures.ts';
 import type { Column } from '../table/catalog.ts';
 import { type Relation, relationSql } from '../table/catalog.ts';
-import { cell, inScope } from '../table/expressions.ts';
+import { cell, inScope, source } from '../table/expressions.ts';
 import { isIndexed } from '../table/key.ts';
 import { type Goal, isWanted } from '../table/outputs.ts';
 import type { Table } from '../table/table.ts';
@@ -26,11 +26,11 @@ export async function sampleTexts(
   relation: Relation,
   columns: Column[],
   key?: Column,
-  where: Sql = sql`true`,
+  { from, where } = { from: sql`${relationSql(relation)} t`, where: sql`true` },
 ) {
   const { list, read } = glimpse(relation, columns, SAMPLE_LENGTH);
   const some = (order: Sql) => sql`(
-    SELECT ${key ? cell(key) : sql`t.ctid`} AS key, ${list} FROM ${relationSql(relation)} t WHERE ${where} ${order} LIMIT ${ROWS_FROM_EACH_END})`;
+    SELECT ${key ? cell(key) : sql`t.ctid`} AS key, ${list} FROM ${from} WHERE ${where} ${order} LIMIT ${ROWS_FROM_EACH_END})`;
   const sample =
     key && isIndexed(relation, key) ? sql`${some(sql`ORDER BY 1`)} UNION ${some(sql`ORDER BY 1 DESC`)}` : some(empty);
   try {
@@ -85,13 +85,10 @@ export async function textAdvice(table: Table, goal: Goal | undefined, encoder: 
   if (cleans && !needsEnglish) return [];
 
   const columns = table.text.map(({ column }) => column);
-  const rows = await sampleTexts(
-    table.db,
-    table.relation,
-    columns,
-    table.key,
-    goal ? isWanted(table, goal) : inScope(table),
-  );
+  const rows = await sampleTexts(table.db, table.relation, columns, table.key, {
+    from: source(table),
+    where: goal ? isWanted(table, goal) : inScope(table),
+  });
   const markup = cleans ? undefined : markupIn(rows);
   const foreign = needsEnglish ? await foreignLanguagesIn(rows) : undefined;
   return [

@@ -1,10 +1,10 @@
 // A claim keeps a row from other runs until it expires. It names the batch that the row is in, or WAITING.
-import sql, { empty } from 'sql-template-tag';
+import sql, { raw, type Sql } from 'sql-template-tag';
 import { asKey, cell, keysOf, keyText, source, textBytes } from '../table/expressions.ts';
 import { keyIsUsable } from '../table/key.ts';
 import { type Goal, isDue, isWanted } from '../table/outputs.ts';
 import { hasPendingIndex } from '../table/pending-index.ts';
-import type { Table } from '../table/table.ts';
+import { dateColumn, type Table } from '../table/table.ts';
 import { quarantineOfRow, storableReason } from './quarantine.ts';
 import { expiry } from './runs.ts';
 
@@ -14,6 +14,8 @@ export const WAITING = 0;
 export interface Candidate {
   key: string;
   bytes: number;
+  /** Its date, where the job goes by that. */
+  date?: string | null;
 }
 
 export interface Claim {
@@ -48,19 +50,54 @@ export async function lastKey(table: Table): Promise<string | null> {
   return row?.key ?? null;
 }
 
-/** The next free rows in key order. Other runs of the job wait until the transaction has claimed them. */
-export async function nextFree(table: Table, goal: Goal, after: string | null, upTo: string, limit: number) {
+/** The last row that a run has taken, and the largest key that it will. */
+export interface Position {
+  after: string | null;
+  afterDate: string | null;
+  upTo: string;
+}
+
+/** The next free rows in the job's order. Other runs of the job wait until the transaction has claimed them. */
+export async function nextFree(table: Table, goal: Goal, position: Position, limit: number): Promise<Candidate[]> {
   const key = cell(table.key);
   await table.db.query(sql`SELECT pg_advisory_xact_lock(hashtext('pressrun'), ${table.jobId})`);
   // Statistics from before a big import say that few rows are pending, and the planner would sort them all for each wave.
   await table.db.script('SET LOCAL enable_sort = off');
-  const rows = await table.db.query<Candidate>(sql`
-    SELECT ${key}::text AS key, ${textBytes(table)} AS bytes FROM ${source(table)}
-    WHERE ${key} <= ${asKey(table, upTo)} ${after === null ? empty : sql`AND ${key} > ${asKey(table, after)}`}
-      AND ${isWanted(table, goal)} AND NOT EXISTS (${quarantineOfRow(table)} OFFSET 0) AND NOT ${isClaimed(table)}
-    ORDER BY ${key} LIMIT ${limit}`);
-  // Where no index forbids it, two rows can have one key, and so one claim.
-  return rows.filter((row, index) => row.key !== rows[index - 1]?.key);
+  const rows = new Map<string, Candidate>();
+  for (const { ahead, order, date } of stretchesAhead(table, position)) {
+    if (rows.size === limit) break;
+    const found = await table.db.query<Candidate>(sql`
+      SELECT ${key}::text AS key, ${textBytes(table)} AS bytes, ${date ? sql`to_json(${date}) #>> '{}'` : raw('NULL')} AS date
+      FROM ${source(table)}
+      WHERE ${key} <= ${asKey(table, position.upTo)} AND ${ahead}
+        AND ${isWanted(table, goal)} AND NOT EXISTS (${quarantineOfRow(table)} OFFSET 0) AND NOT ${isClaimed(table)}
+      ORDER BY ${order} LIMIT ${limit - rows.size}`);
+    // Where no index forbids it, two rows can have one key, and so one claim.
+    for (const row of found) if (!rows.has(row.key)) rows.set(row.key, row);
+  }
+  return [...rows.values()];
+}
+
+/**
+ * The rows that a run has still to pass, as ranges in its order. With `newestFirst`, those that have a date come before
+ * those that have none. They are two ranges so that a plain index on the date can serve the first.
+ */
+function stretchesAhead(table: Table, { after, afterDate }: Position): { ahead: Sql; order: Sql; date?: Sql }[] {
+  const key = cell(table.key);
+  const past = (operator: string) =>
+    after === null ? raw('true') : sql`${key} ${raw(operator)} ${asKey(table, after)}`;
+  if (!table.job.source.newestFirst) return [{ ahead: past('>'), order: key }];
+  const column = dateColumn(table);
+  if (!column) return [{ ahead: past('<'), order: sql`${key} DESC` }];
+
+  const date = cell(column);
+  const undated = { ahead: sql`${date} IS NULL`, order: sql`${key} DESC` };
+  if (after !== null && afterDate === null) return [{ ...undated, ahead: sql`${undated.ahead} AND ${past('<')}` }];
+  const ahead =
+    after === null
+      ? sql`${date} IS NOT NULL`
+      : sql`(${date}, ${key}) < (${afterDate}::text::${raw(column.cast)}, ${asKey(table, after)})`;
+  return [{ ahead, order: sql`${date} DESC, ${key} DESC`, date }, undated];
 }
 
 /** Puts rows in batches: free ones, those whose claim has expired, and those that wait for this run. */

@@ -82,4 +82,8 @@ export const MIGRATIONS = [
      FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE n.nspname = t.schema AND c.relname = t.name;
    ALTER TABLE pressrun.jobs ADD storage jsonb, ADD checked_xid bigint;
    ALTER TABLE pressrun.vector_columns ADD probes text;`,
+
+  `ALTER TABLE pressrun.jobs ADD types jsonb, ADD watched_xid bigint;
+   ALTER TABLE pressrun.provenance ADD feed_id uuid;
+   CREATE INDEX ON pressrun.provenance (feed_id) WHERE feed_id IS NOT NULL;`,
 ];

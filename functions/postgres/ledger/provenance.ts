@@ -9,6 +9,9 @@ export interface Entry {
   model: number;
   text: string;
   value: string;
+  /** The value's sketch: see table/own-values.ts. */
+  form?: string;
+  near?: number;
 }
 
 /** Gives the id of each credit's model. It is made for one transaction, as a rollback can take an id back. */

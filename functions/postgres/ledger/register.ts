@@ -1,14 +1,23 @@
 // Finds the ledger's records of a table and its job. They follow the table through a rename, and stay with the name
 // when another table takes its place. Provenance knows a column or a chunk table by its name, so the names are
 // recorded too, and provenance is rewritten when one of them changes.
+
 import sql, { raw, type Sql } from 'sql-template-tag';
+import { ConfigError } from '../../errors.ts';
 import type { Database } from '../connection.ts';
-import { describeRelation, type Relation } from '../table/catalog.ts';
+import { describeRelation, relationSql } from '../table/catalog.ts';
+import { entryName, keyText } from '../table/expressions.ts';
 import { partsEntry } from '../table/outputs.ts';
 import type { Records, Table } from '../table/table.ts';
 import { type LedgerState, lockForCreating } from './schema.ts';
 
 type OpenedTable = Omit<Table, keyof Records>;
+
+interface JobRecord extends Partial<Pick<Records['seen'], 'storage' | 'types'>> {
+  id: number;
+  checked_xid?: number | null;
+  watched_xid?: number | null;
+}
 
 interface TableRecord {
   id: number;
@@ -24,7 +33,7 @@ interface TableRecord {
 /** The records of a table and its job, for a session that writes nothing. */
 export async function findRecords(table: OpenedTable, { version }: LedgerState): Promise<Records> {
   const record = version > 0 ? await findTable(table, version) : undefined;
-  return record ? findJob(table, record.id) : { tableId: 0, jobId: 0, seen: { storage: null, xid: null } };
+  return record ? findJob(table, record.id) : recordsOf(0, undefined);
 }
 
 /** The records of a table and its job, made or brought up to date if need be. */
@@ -33,6 +42,7 @@ export async function registerJob(table: OpenedTable): Promise<Records> {
   const known = await findTable(table);
   const isCurrent =
     known?.same &&
+    known.key === keyOf(table) &&
     known.schema === relation.schema &&
     known.name === relation.name &&
     Object.entries(namesOf(table)).every(([id, name]) => known.names[id] === name);
@@ -57,27 +67,55 @@ async function findTable(table: OpenedTable, version?: number): Promise<TableRec
       EXISTS (SELECT FROM pg_class c WHERE c.oid = relation) AS moved
     FROM ${tables} WHERE relation = ${oid}::oid OR (schema = ${schema} AND name = ${name})
     ORDER BY same DESC NULLS LAST, id DESC`);
-  return records.find(({ key, same, names }) => {
+  const exact = records.find(({ key, same, names }) => {
     const former = same ? renamesSince(names, table).find(([, now]) => now === table.key.name)?.[0] : undefined;
     return key === keyOf(table, former);
   });
+  return exact ?? records.find((record) => keyWasRetyped(record, table));
+}
+
+/** Whether the key column has been converted in place, as from text to uuid. Most keys are then spelled as before. */
+const keyWasRetyped = ({ key, same }: TableRecord, table: OpenedTable) =>
+  same && key !== keyOf(table) && key.slice(0, key.lastIndexOf(' ')) === table.key.name;
+
+/** Forgets the keys that no row has now, as they may not be valid in the key's new type. */
+async function forgetLostKeys(table: OpenedTable, tableId: number): Promise<void> {
+  await table.db.script('SET LOCAL statement_timeout = 0');
+  const ofJobs = sql`job_id IN (SELECT id FROM pressrun.jobs WHERE table_id = ${tableId})`;
+  const scopes = { provenance: sql`table_id = ${tableId}`, holds: ofJobs, claims: ofJobs };
+  for (const [name, scope] of Object.entries(scopes)) {
+    await table.db.query(sql`
+      DELETE FROM pressrun.${raw(name)} r
+      WHERE ${scope} AND NOT EXISTS (SELECT FROM ${relationSql(table.relation)} t WHERE ${keyText(table)} = r.key)`);
+  }
+  await table.db.query(sql`DELETE FROM pressrun.sweeps WHERE ${ofJobs}`);
 }
 
 async function findJob({ db, job }: OpenedTable, tableId: number): Promise<Records> {
   // As JSON, because a standby's schema may be from before these columns.
-  const [row] = await db.query<{ job: { id: number; storage?: Relation['storage']; checked_xid?: number } }>(sql`
+  const [row] = await db.query<{ job: JobRecord }>(sql`
     SELECT to_json(j) AS job FROM pressrun.jobs j WHERE table_id = ${tableId} AND name = ${job.name}`);
-  const { id = 0, storage = null, checked_xid: xid } = row?.job ?? {};
-  return { tableId, jobId: id, seen: { storage, xid: xid?.toString() ?? null } };
+  return recordsOf(tableId, row?.job);
+}
+
+function recordsOf(tableId: number, job: JobRecord | undefined): Records {
+  const { id = 0, storage = null, types = null, checked_xid: checked, watched_xid: watched } = job ?? {};
+  return {
+    tableId,
+    jobId: id,
+    seen: { storage, types, checked: checked?.toString() ?? null, watched: watched?.toString() ?? null },
+  };
 }
 
 async function registerTable(table: OpenedTable): Promise<number> {
   const { db, relation } = table;
   await lockForCreating(db);
   const known = await findTable(table);
+  await refuseSharedSideTable(table, known?.id ?? 0);
   const values = sql`${relation.schema}, ${relation.name}, ${keyOf(table)}, ${relation.oid}::oid`;
   const names = JSON.stringify({ ...(known?.same ? known.names : {}), ...namesOf(table) });
   if (known && (known.same || !known.moved)) {
+    if (keyWasRetyped(known, table)) await forgetLostKeys(table, known.id);
     if (known.same) await followRenames(table, known.id, renamesSince(known.names, table));
     await db.query(sql`
       UPDATE pressrun.tables SET (schema, name, key, relation, names) = (${values}, ${names}) WHERE id = ${known.id}`);
@@ -89,11 +127,25 @@ async function registerTable(table: OpenedTable): Promise<number> {
   return id;
 }
 
+/** Two sources' keys would collide in one side table, and each job would delete the other's rows as orphans. */
+async function refuseSharedSideTable({ db, relation, side }: OpenedTable, tableId: number): Promise<void> {
+  if (!side) return;
+  const [other] = await db.query<{ name: string }>(sql`
+    SELECT c.relname AS name FROM pressrun.tables t JOIN pg_class c ON c.oid = t.relation, jsonb_each_text(t.names) known
+    WHERE t.id <> ${tableId} AND c.oid <> ${relation.oid} AND t.schema = ${relation.schema} AND starts_with(known.key, 'side ')
+      AND starts_with(known.value, ${`${side.name}.`}) AND EXISTS (SELECT FROM ${relationSql(side)})`);
+  if (other) {
+    throw new ConfigError(
+      `The side table "${side.name}" has the results of table "${other.name}": name another in dest.table.`,
+    );
+  }
+}
+
 /** The table that has taken another's name may be a copy of it. If it is not, its jobs' next Check forgets all this. */
 async function copyRecords(db: Database, from: number, to: number): Promise<void> {
   await db.script('SET LOCAL statement_timeout = 0');
   const tables = {
-    provenance: 'key, entries, import_digest, import_identity',
+    provenance: 'key, entries, import_digest, import_identity, feed_id',
     vector_columns: 'name, encoder, probes',
     jobs: 'name, storage',
   };
@@ -115,9 +167,10 @@ export async function register(db: Database, table: Sql, columns: Sql, values: S
   }
 }
 
-/** The names of a table's columns by their numbers, and that of its job's parts by the job's. */
-function namesOf({ job, relation, chunks }: OpenedTable): Record<string, string> {
+/** The names of a table's columns by their numbers, and those of its job's parts or side table under the job's name. */
+function namesOf({ job, relation, chunks, side }: OpenedTable): Record<string, string> {
   const columns = relation.columns.map(({ number, name }) => [number, name]);
+  for (const column of side?.columns ?? []) columns.push([`side ${job.name} ${column.number}`, entryName(column)]);
   return Object.fromEntries(chunks ? [...columns, [`parts ${job.name}`, partsEntry(chunks)]] : columns);
 }
 
@@ -137,8 +190,9 @@ async function followRenames(
 ): Promise<void> {
   for (const [former, name] of renames) {
     const isParts = former.endsWith('.*');
-    // The job has moved on to another chunk table, and the old one keeps its records.
-    if (isParts && (await describeRelation(db, relation.schema, former.slice(0, -2)))) continue;
+    // The job has moved on to another chunk table or side table, and the old one keeps its records.
+    const [formerDest, dest] = [former, name].map((each) => each.slice(0, Math.max(0, each.lastIndexOf('.'))));
+    if (formerDest && formerDest !== dest && (await describeRelation(db, relation.schema, formerDest))) continue;
     // This happens once, and no run could start until it had.
     await db.script('SET LOCAL statement_timeout = 0');
     await db.query(sql`

@@ -1,18 +1,47 @@
 // A key can pass to another row: after TRUNCATE, or a DELETE and an INSERT. What we know of the old row must then go.
+
 import { isDeepStrictEqual } from 'node:util';
 import sql, { join, raw, type Sql } from 'sql-template-tag';
 import { relationSql, VECTOR_TYPES } from '../table/catalog.ts';
-import { blankTest, cell, keyText, source, textHash } from '../table/expressions.ts';
+import { blankTest, cell, keyText, source, textHash, writtenSince } from '../table/expressions.ts';
 import { entryOf, hasProvenance, type Output, outputsOf, partsEntry } from '../table/outputs.ts';
+import { dropOrphans } from '../table/side.ts';
 import type { ChunkTable, Table } from '../table/table.ts';
+import { findEditedRows, withdrawValues } from '../withdraw.ts';
 
-/** Forgets the rows whose keys others have taken since the job's last Check. A refresh replaces parts by itself. */
+/** Forgets the rows whose keys others have taken since the job's last Check. A refresh redoes a dest's rows by itself. */
 export async function forgetReplacedRows(table: Table, refresh: boolean): Promise<void> {
-  const { db, relation, chunks, seen, jobId } = table;
-  if (wasRewritten(table)) await forgetIfReloaded(table);
+  const { db, relation, chunks, side, seen, jobId } = table;
+  const rewritten = wasRewritten(table);
+  if (rewritten && !wasRetyped(table)) await forgetIfReloaded(table);
+  await dropOrphans(table);
   if (chunks && !refresh) await dropForeignParts(table, chunks);
-  if (isDeepStrictEqual(seen.storage, relation.storage)) return;
-  await db.query(sql`UPDATE pressrun.jobs SET storage = ${JSON.stringify(relation.storage)} WHERE id = ${jobId}`);
+  // Nothing shows whether a side table's row belongs to an edited row or to a deleted one whose key has passed on.
+  if (side && !refresh) {
+    const recent = writtenSince(table, rewritten ? null : seen.checked);
+    const { xid, rows } = await findEditedRows(table, recent);
+    if ((await withdrawValues(table, rows)).length === 0) {
+      await db.query(sql`UPDATE pressrun.jobs SET checked_xid = ${xid} WHERE id = ${jobId}`);
+    }
+  }
+  const types = typesOf(table);
+  if (isDeepStrictEqual([seen.storage, seen.types], [relation.storage, types])) return;
+  await db.query(sql`
+    UPDATE pressrun.jobs SET storage = ${JSON.stringify(relation.storage)}, types = ${JSON.stringify(types)},
+      watched_xid = CASE WHEN NOT ${rewritten} THEN watched_xid END
+    WHERE id = ${jobId}`);
+}
+
+const typesOf = ({ relation }: Table) =>
+  Object.fromEntries(relation.columns.map(({ number, declared }) => [number, declared]));
+
+/** Whether a column's change of type explains a rewrite. It can change every row's text, and so look like a reload. */
+function wasRetyped(table: Table): boolean {
+  const { relation, seen } = table;
+  const isSameTable = relation.oid in (seen.storage ?? {});
+  return (
+    isSameTable && Object.entries(typesOf(table)).some(([number, type]) => (seen.types?.[number] ?? type) !== type)
+  );
 }
 
 /** Whether the table has been emptied, made again or rewritten. A partition that comes or goes is none of these. */
@@ -25,10 +54,10 @@ function wasRewritten({ relation: { oid, storage }, seen }: Table): boolean {
 
 /** After VACUUM FULL or a restore, rows still have the text and the values that we recorded. After a reload none has. */
 async function forgetIfReloaded(table: Table): Promise<void> {
-  const { db, tableId, jobId, targets } = table;
+  const { db, tableId, jobId, targets, side } = table;
   const outputs = outputsOf(table).slice(0, targets.length);
   if (outputs.length === 0) return;
-  const hasOurValue = (output: Output) => sql`(${entryOf(output)} ->> 'value' = ${output.valueHash})`;
+  const hasOurValue = (output: Output) => output.matches(entryOf(output));
   const intact = outputs.map(
     (output) => sql`${hasOurValue(output)} AND ${entryOf(output)} ->> 'text' = ${output.textHash}`,
   );
@@ -39,6 +68,12 @@ async function forgetIfReloaded(table: Table): Promise<void> {
     SELECT FROM ${source(table)} JOIN pressrun.provenance p ON ${recorded}
     WHERE ${join(intact, ' AND ')} LIMIT 1`);
   if (survivor) return;
+  if (side) {
+    const ofOtherText = outputs.map((output) => sql`${entryOf(output)} ->> 'text' <> ${output.textHash}`);
+    await db.query(sql`
+      DELETE FROM ${relationSql(side)} WHERE source_id IN (
+        SELECT ${cell(table.key)} FROM ${source(table)} JOIN pressrun.provenance p ON ${recorded} WHERE ${join(ofOtherText, ' AND ')})`);
+  }
   // Two rows may well have the same label, but not the same vector.
   const vectors = outputs.filter((_, index) => VECTOR_TYPES.includes(targets[index]?.column.type ?? ''));
   await db.query(sql`
@@ -65,13 +100,8 @@ export function hasForeignParts(table: Table, chunks: ChunkTable): Sql {
 
 /** Makes such rows pending. Only those written since the last look are hashed, which their transaction's id tells. */
 async function dropForeignParts(table: Table, chunks: ChunkTable): Promise<void> {
-  const { db, relation, seen, jobId } = table;
-  const since = sql`age((${seen.xid}::bigint % 4294967296)::text::xid)`;
-  // A restore into another server can leave the id in the future.
-  const isRecent =
-    seen.xid !== null && relation.rights.includes('SELECT')
-      ? sql`${since} < 0 OR age(t.xmin) <= ${since}`
-      : raw('true');
+  const { db, seen, jobId } = table;
+  const isRecent = writtenSince(table, seen.checked);
   await db.query(sql`
     WITH looked AS (UPDATE pressrun.jobs SET checked_xid = txid_snapshot_xmin(txid_current_snapshot()) WHERE id = ${jobId})
     DELETE FROM ${relationSql(chunks.relation)} WHERE source_id = ANY (ARRAY(

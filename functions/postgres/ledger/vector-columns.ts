@@ -5,10 +5,10 @@ import { checkSameModel, FINGERPRINT_KEY } from '../../backends/fingerprint.ts';
 import { ConfigError } from '../../errors.ts';
 import type { RunState } from '../../job/batch.ts';
 import type { EncoderEntry } from '../../job/manifest.ts';
+import { quoted } from '../identifiers.ts';
 import type { Column } from '../table/catalog.ts';
 import { describeColumn, type Relation, relationSql } from '../table/catalog.ts';
-import { cell } from '../table/expressions.ts';
-import type { Table } from '../table/table.ts';
+import { type Table, targetRelation } from '../table/table.ts';
 
 export interface VectorColumn {
   relation: Relation;
@@ -19,7 +19,8 @@ export interface VectorColumn {
 
 /** The columns that a job fills with the encoder's vectors: the table's, then the chunk table's. */
 export function vectorColumns(table: Table): VectorColumn[] {
-  return [table, table.chunks ?? []].flat().flatMap(({ relation, targets }) =>
+  const own = { relation: targetRelation(table), targets: table.targets };
+  return [own, table.chunks ?? []].flat().flatMap(({ relation, targets }) =>
     targets
       .filter(({ name, step }) => step.vector === name)
       .map(({ column }) => ({
@@ -46,8 +47,8 @@ export async function adoptVectorColumns(table: Table, encoder: EncoderEntry, re
     const known = (await encoderOf(table, vectors))?.encoder;
     if (known === encoder.id) continue;
     const [sample] = await table.db.query<{ width: number }>(sql`
-      SELECT cardinality(${cell(vectors.column)}::real[]) AS width FROM ${relationSql(vectors.relation)} t
-      WHERE cardinality(${cell(vectors.column)}::real[]) > 0 LIMIT 1`);
+      SELECT cardinality(${quoted(vectors.column.name)}::real[]) AS width FROM ${relationSql(vectors.relation)} t
+      WHERE cardinality(${quoted(vectors.column.name)}::real[]) > 0 LIMIT 1`);
     const place = describeColumn(vectors);
     if (sample && known === undefined) {
       if (sample.width !== encoder.dimension) {

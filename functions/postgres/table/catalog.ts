@@ -14,6 +14,8 @@ export interface Relation {
   partitioned: boolean;
   /** Whether it has partitions or child tables. */
   hasChildren: boolean;
+  /** Whether any of those, at any depth, is a foreign table. */
+  hasForeignChildren: boolean;
   /** Whether a trigger or a rule of the user's could change what we write. */
   hasTriggers: boolean;
   hasRules: boolean;
@@ -34,7 +36,7 @@ export interface Relation {
 /** A table as Postgres has it, or undefined if there is none. Without a schema, the search path finds it. */
 export async function describeRelation(db: Database, schema: string | undefined, name: string) {
   const { text } = schema === undefined ? quoted(name) : quoted(schema, name);
-  const [relation] = await db.query<Omit<Relation, 'columns'>>(sql`
+  const [relation] = await db.query<Omit<Relation, 'columns' | 'hasForeignChildren'>>(sql`
     SELECT c.oid, n.nspname AS schema, c.relname AS name, format('%I.%I', n.nspname, c.relname) AS identifier,
       c.relkind IN ('r', 'p') AS "isTable", c.relkind = 'p' AS partitioned, c.relhassubclass AS "hasChildren",
       c.relhastriggers OR c.relhasrules OR c.relhassubclass AS "hasTriggers",
@@ -56,7 +58,17 @@ export async function describeRelation(db: Database, schema: string | undefined,
       SELECT relid::oid AS oid, pg_relation_filenode(relid)::text AS file FROM pg_partition_tree(${relation.oid}::oid) WHERE isleaf`);
     for (const { oid, file } of partitions) relation.storage[oid] = file;
   }
-  return { ...relation, columns: await describeColumns(db, relation.oid) } satisfies Relation;
+  const hasForeignChildren = relation.hasChildren && (await findForeignChild(db, relation.oid));
+  return { ...relation, hasForeignChildren, columns: await describeColumns(db, relation.oid) } satisfies Relation;
+}
+
+/** The oids of a table and of its partitions or child tables at any depth, as a subquery. */
+export const familyOf = (table: number) => sql`(
+  WITH RECURSIVE family AS (SELECT ${table}::oid AS oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = oid)
+  TABLE family)`;
+
+async function findForeignChild(db: Database, table: number): Promise<boolean> {
+  return (await db.query(sql`SELECT FROM pg_foreign_table WHERE ftrelid IN ${familyOf(table)} LIMIT 1`)).length > 0;
 }
 
 type Named = Pick<Relation, 'schema' | 'name'>;
@@ -64,7 +76,7 @@ type Named = Pick<Relation, 'schema' | 'name'>;
 export const tableNameOf = ({ schema, name }: Named) => (schema === 'public' ? name : `${schema}.${name}`);
 export const relationSql = ({ schema, name }: Named) => quoted(schema, name);
 export const describeColumn = ({ relation, column }: { relation: Relation; column: Column }) =>
-  `Column "${column.name}" of table "${tableNameOf(relation)}"`;
+  `Column "${column.name}" of table "${tableNameOf({ ...relation, name: column.side ?? relation.name })}"`;
 
 export interface Column {
   name: string;
@@ -93,6 +105,8 @@ export interface Column {
   computed: boolean;
   readable: boolean;
   updatable: boolean;
+  /** The name of the job's side table, if the column is in that and not in the source. */
+  side?: string;
 }
 
 export const VECTOR_TYPES = ['vector', 'halfvec', '_float4', '_float8'];

@@ -5,7 +5,7 @@ import type { Column } from './catalog.ts';
 import { describeColumn, describeRelation, type Relation } from './catalog.ts';
 import { chunkColumns, createTable } from './create.ts';
 import { columnOf, dividedAtSplit, targetsOf, writtenBy } from './layout.ts';
-import { refuseChunkNearMiss } from './near-miss.ts';
+import { refuseDestNearMiss } from './near-miss.ts';
 import type { ChunkTable } from './table.ts';
 
 export const CHUNK_COLUMNS = ['source_id', 'part', 'content'];
@@ -36,7 +36,7 @@ export async function openChunkTable(
   const found = await findChunkTable(db, job, source, key, dimension);
   if (found) return found;
   const name = nameFor(job, source);
-  await refuseChunkNearMiss(db, source.schema, name);
+  await refuseDestNearMiss(db, source.schema, name, 'chunk table');
   const definition = () => chunkColumns(db, key.cast, writtenBy(job, dividedAtSplit(job)[1]), dimension);
   return layOutChunks(job, await createTable(db, source.schema, name, definition), key, dimension);
 }

@@ -6,7 +6,7 @@ import type { Database } from '../connection.ts';
 import { quoted } from '../identifiers.ts';
 import { lockForCreating } from '../ledger/schema.ts';
 import { describeRelation, type Relation } from './catalog.ts';
-import { dividedAtSplit, writtenBy } from './layout.ts';
+import { dividedAtSplit, ownName, storedBy, writtenBy } from './layout.ts';
 
 const DEFAULT_DIMENSION = 384;
 
@@ -25,7 +25,10 @@ export async function createTable(
   const target = schema === undefined ? quoted(name) : quoted(schema, name);
   await db.query(sql`CREATE TABLE IF NOT EXISTS ${target} (${join(await definition(), ', ')})`).catch((cause) => {
     if (!(cause instanceof ConfigError)) throw cause;
-    throw new ConfigError(`There is no table "${name}", and this user may not create it. ${cause.message}`, { cause });
+    const remedy = 'Grant CREATE on the schema for the first run, or create the table for it.';
+    throw new ConfigError(`There is no table "${name}", and this user may not create it. ${cause.message} ${remedy}`, {
+      cause,
+    });
   });
   const relation = await describeRelation(db, schema, name);
   if (!relation)
@@ -57,7 +60,7 @@ export async function articleColumns(db: Database, job: TableJob, dimension = DE
     created_at: "timestamp DEFAULT (now() AT TIME ZONE 'UTC')",
     updated_at: "timestamp DEFAULT (now() AT TIME ZONE 'UTC')",
   };
-  const own = (name: string) => source.columns[name] ?? name;
+  const own = (name: string) => ownName(job, name);
   const types = new Map(Object.entries(columns).map(([name, type]) => [own(name), type]));
   for (const { name, step } of writtenBy(job, dividedAtSplit(job)[0])) {
     if (step.models && !types.has(own(name))) types.set(own(name), typeOf(name, step, vector));
@@ -80,6 +83,21 @@ export async function chunkColumns(
     sql`source_id ${raw(keyType)} NOT NULL, part integer NOT NULL, content text`,
     ...written.map(({ name, step }) => sql`${quoted(name)} ${raw(typeOf(name, step, vector))}`),
     sql`PRIMARY KEY (source_id, part)`,
+  ];
+}
+
+/** The columns of a side table: the source's key, and all that the job stores. */
+export async function sideColumns(
+  db: Database,
+  job: TableJob,
+  keyType: string,
+  dimension = DEFAULT_DIMENSION,
+): Promise<Sql[]> {
+  const stored = storedBy(job);
+  const vector = stored.some(({ step }) => step.vector) ? await vectorType(db, dimension) : '';
+  return [
+    sql`source_id ${raw(keyType)} PRIMARY KEY`,
+    ...stored.map(({ name, step }) => sql`${quoted(ownName(job, name))} ${raw(typeOf(name, step, vector))}`),
   ];
 }
 

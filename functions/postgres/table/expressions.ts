@@ -1,4 +1,5 @@
-// SQL about one row of the user's table, which every statement calls `t`.
+// SQL about one row of the user's table, which every statement calls `t`. A side table is joined to it as `s`, so that
+// whatever reads through `source` and `cell` need not know which of the two has a column.
 import { createHash } from 'node:crypto';
 import sql, { join, raw, type Sql } from 'sql-template-tag';
 import type { TableJob } from '../../job/job.ts';
@@ -6,11 +7,24 @@ import { quoted } from '../identifiers.ts';
 import { type Column, relationSql } from './catalog.ts';
 import type { Field, Table } from './table.ts';
 
-export const source = (table: Table) => sql`${relationSql(table.relation)} t`;
-export const cell = (column: Column) => quoted('t', column.name);
+export function source({ relation, key, side }: Pick<Table, 'relation' | 'key' | 'side'>): Sql {
+  if (!side) return sql`${relationSql(relation)} t`;
+  const columns = side.columns.map((column) => sql`${quoted(column.name)} AS ${quoted(sideAlias(column))}`);
+  return sql`${relationSql(relation)} t
+    LEFT JOIN (SELECT source_id AS "side key", ${join(columns)} FROM ${relationSql(side)}) s ON s."side key" = ${cell(key)}`;
+}
+
+/** Under their own names, a side table's columns could make those in `source.where` ambiguous. */
+const sideAlias = ({ number }: Column) => `side ${number}`;
+
+export const cell = (column: Column) =>
+  column.side === undefined ? quoted('t', column.name) : quoted('s', sideAlias(column));
+
+/** The name by which provenance knows a column. */
+export const entryName = ({ name, side }: Column) => (side === undefined ? name : `${side}.${name}`);
 
 /** The row's key as our own tables store it. */
-export const keyText = (table: Table) => sql`(${cell(table.key)}::text COLLATE "C")`;
+export const keyText = (table: Pick<Table, 'key'>) => sql`(${cell(table.key)}::text COLLATE "C")`;
 /** A key that we stored, as the table's own index can look it up. */
 export const asKey = (table: Table, text: Sql | string) => sql`${text}::text::${raw(table.key.cast)}`;
 export const keysOf = (rows: { key: string }[]) => rows.map(({ key }) => key);
@@ -43,14 +57,25 @@ export function otherInputs({ job, reads, targets, key }: Table): Field[] {
 /** A hash of all that a row's result depends on. */
 export const inputHash = (table: Table) => hashOf([...table.text, ...otherInputs(table)]);
 
-/** A user whose rights are column by column may not read system columns. */
-const seesVersions = ({ relation }: Table) => relation.rights.includes('SELECT');
+/**
+ * Whether `xmin` changes with every write to a row. A user whose rights are column by column may not read it, and a
+ * partition or a child may be a foreign table, whose rows have no version.
+ */
+const seesVersions = ({ relation }: Table) => relation.rights.includes('SELECT') && !relation.hasForeignChildren;
 
 export const versionOf = (table: Table) => raw(seesVersions(table) ? 't.xmin' : 'NULL::xid');
 
+/** Whether the row may have been written since a transaction began. It spares hashing the text of all the others. */
+export function writtenSince(table: Table, xid: string | null): Sql {
+  if (xid === null || !seesVersions(table)) return raw('true');
+  const since = sql`age((${xid}::bigint % 4294967296)::text::xid)`;
+  // A restore into another server can leave the id in the future.
+  return sql`(${since} < 0 OR age(t.xmin) <= ${since})`;
+}
+
 /** While this stays the same so does `inputHash`, which has to read the whole text. NULL where it cannot be known. */
 export function inputStamp(table: Table): Sql {
-  // A partition may be a foreign table, whose rows have no version.
+  // Partitions number their columns each in its own way.
   if (!seesVersions(table) || table.relation.hasChildren) return raw('NULL::text');
   const names = [...table.text, ...otherInputs(table)].map(({ column }) => column.name);
   // A rename can put another table or column behind a name without writing to any row.

@@ -28,24 +28,12 @@ export function dividedAtSplit({ steps }: TableJob): [PlannedStep[], PlannedStep
 }
 
 /** Fits a job to its table, or says in one sentence why it does not fit. */
-export function layOut(job: TableJob, relation: Relation, dimension: number | undefined): Layout {
-  if (!relation.isTable)
-    throw new ConfigError(`"${tableNameOf(relation)}" is not a table, so its rows cannot be updated.`);
-  const renamed = job.source.columns;
-  const fields = [
-    ...relation.columns
-      .filter(({ name }) => !Object.hasOwn(renamed, name))
-      .map((column) => ({ name: column.name, column })),
-    ...Object.entries(renamed).map(([name, own]) => ({
-      name,
-      column: columnOf(relation, own, 'source.columns names'),
-    })),
-  ];
+export function layOut(job: TableJob, relation: Relation, dimension: number | undefined, side?: Relation): Layout {
+  const fields = fieldsIn(job, relation, side);
   const field = (name: string, need: string) =>
     fields.find((candidate) => candidate.name === name) ?? { name, column: columnOf(relation, name, need) };
 
-  const key = field(job.source.key, `is the key: ${keyRemedy(relation)}`).column;
-  checkKey(relation, key);
+  const key = keyOfSource(job, relation);
   const text = job.text.map((name) => field(name, 'holds the text: set source.text or source.columns to another'));
   checkColumns(
     job,
@@ -60,7 +48,56 @@ export function layOut(job: TableJob, relation: Relation, dimension: number | un
       !job.text.includes(name) &&
       (declared.has(name) || name === job.source.key || (readsAll && !VECTOR_TYPES.includes(column.type))),
   );
-  return { fields, key, text, reads, targets: targetsOf(job, dividedAtSplit(job)[0], relation, fields, dimension) };
+  return {
+    fields,
+    key,
+    text,
+    reads,
+    targets: targetsOf(job, dividedAtSplit(job)[0], side ?? relation, fields, dimension),
+  };
+}
+
+/** The column that identifies a row of the job's source, which must be fit for that. */
+export function keyOfSource({ source }: TableJob, relation: Relation): Column {
+  if (!relation.isTable)
+    throw new ConfigError(`"${tableNameOf(relation)}" is not a table, so its rows cannot be updated.`);
+  const key = Object.hasOwn(source.columns, source.key)
+    ? columnOf(relation, ownName({ source }, source.key), 'source.columns names')
+    : columnOf(relation, source.key, `is the key: ${keyRemedy(relation)}`);
+  checkKey(relation, key);
+  return key;
+}
+
+/** The table's name for what steps know by another. */
+export const ownName = ({ source }: Pick<TableJob, 'source'>, name: string) =>
+  (Object.hasOwn(source.columns, name) ? source.columns[name] : undefined) ?? name;
+
+/** What a job without a split can store, with the scores that no step insists on. */
+export function storedBy(job: TableJob): { name: string; step: PlannedStep }[] {
+  const written = writtenBy(job, job.steps);
+  const scores = written.flatMap(({ name, step }) => {
+    const score = step.label?.column === name ? step.label.score : undefined;
+    return score === undefined || written.some((other) => other.name === score) ? [] : { name: score, step };
+  });
+  return [...written, ...scores];
+}
+
+/** Every column under its own name, and again under any that `source.columns` gives it. */
+export function fieldsIn(job: TableJob, relation: Relation, side: Relation | undefined): Field[] {
+  const renamed = job.source.columns;
+  // What the job stores is looked for in its side table alone, though the source may have a column of that name.
+  const stored = side ? storedBy(job).map(({ name }) => name) : [];
+  const columns = [
+    ...relation.columns.filter(({ name }) => !stored.includes(name)),
+    ...(side?.columns.filter(({ name }) => stored.includes(name)) ?? []),
+  ];
+  return [
+    ...columns.filter(({ name }) => !Object.hasOwn(renamed, name)).map((column) => ({ name: column.name, column })),
+    ...Object.entries(renamed).map(([name, own]) => ({
+      name,
+      column: columnOf(side && stored.includes(name) ? side : relation, own, 'source.columns names'),
+    })),
+  ];
 }
 
 /** The columns of a table that these steps fill. */

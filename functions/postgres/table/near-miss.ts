@@ -74,12 +74,12 @@ async function formerlyNamed(db: Database, schema: string | undefined, name: str
   return table;
 }
 
-/** The same for a chunk table, of which each schema may well have its own. */
-export async function refuseChunkNearMiss(db: Database, schema: string, name: string): Promise<void> {
+/** The same for a chunk table or a side table, of which each schema may well have its own. */
+export async function refuseDestNearMiss(db: Database, schema: string, name: string, kind: string): Promise<void> {
   const bare = name.slice(name.lastIndexOf('.') + 1);
   const meant = (await listTables(db)).find((table) => table.schema === schema && fold(table.name) === fold(bare));
   if (meant ? meant.name === name : !name.startsWith(`${schema}.`)) return;
   throw new ConfigError(
-    `There is no chunk table "${name}" in the source's schema "${schema}": set dest.table to "${meant?.name ?? bare}".`,
+    `There is no ${kind} "${name}" in the source's schema "${schema}": set dest.table to "${meant?.name ?? bare}".`,
   );
 }

@@ -14,6 +14,7 @@ import { findChunkTable, openChunkTable, splits } from './chunks.ts';
 import { articleColumns, createTable } from './create.ts';
 import { layOut } from './layout.ts';
 import { refuseNearMiss } from './near-miss.ts';
+import { findSideTable, openSideTable, sideName } from './side.ts';
 import type { Layout, Table } from './table.ts';
 
 /** Does some of a run's work on its table. What is missing is created, and kept only if the job fits. */
@@ -63,7 +64,8 @@ async function prepare(
   const found = await findSource(db, job);
   const { schema = db.schema, table } = job.source;
   const relation = found ?? (await createTable(db, schema, table, () => articleColumns(db, job, dimension)));
-  const layout = found ? layOut(job, relation, dimension) : layOutDefault(job, relation, dimension);
+  const side = await openSideTable(db, job, relation, dimension);
+  const layout = (found ? layOut : layOutDefault)(job, relation, dimension, side);
 
   const chunks = splits(job) ? await openChunkTable(db, job, relation, layout.key, dimension) : undefined;
   if (layout.targets.length === 0 && !chunks) {
@@ -74,24 +76,26 @@ async function prepare(
   await checkCondition(db, job, relation);
 
   await migrate(db, ledger);
-  const opened = { ...layout, db, job, relation, chunks, created: !found };
+  const opened = { ...layout, db, job, relation, chunks, side, created: !found };
   return { ...opened, ...(await registerJob(opened)) };
 }
 
-/** Opens a job's table without writing anything, as on a standby. Undefined if it or its chunk table is missing. */
+/** Opens a job's table without writing anything, as on a standby. Undefined if it or its dest is missing. */
 export async function readTable(db: Database, job: TableJob, dimension: number | undefined, ledger: LedgerState) {
   const relation = await findSource(db, job);
   if (!relation) return undefined;
-  const layout = layOut(job, relation, dimension);
+  const side = await findSideTable(db, job, relation);
+  if (sideName(job) !== undefined && !side) return undefined;
+  const layout = layOut(job, relation, dimension, side);
   const chunks = splits(job) ? await findChunkTable(db, job, relation, layout.key, dimension) : undefined;
   if (splits(job) && !chunks) return undefined;
-  const opened = { ...layout, db, job, relation, chunks, created: false };
+  const opened = { ...layout, db, job, relation, chunks, side, created: false };
   return { ...opened, ...(await findRecords(opened, ledger)) } satisfies Table;
 }
 
-function layOutDefault(job: TableJob, relation: Relation, dimension: number | undefined): Layout {
+function layOutDefault(job: TableJob, relation: Relation, dimension: number | undefined, side?: Relation): Layout {
   try {
-    return layOut(job, relation, dimension);
+    return layOut(job, relation, dimension, side);
   } catch (cause) {
     const problem = `There is no table "${tableNameOf(relation)}", and job "${job.name}" needs columns that the default one lacks`;
     throw new ConfigError(`${problem}: create it, or correct source.table.`, { cause });

@@ -1,22 +1,24 @@
 // When a row needs work, as SQL. An output is missing if it has no value. It is stale if it still has the value that we
 // wrote and its text or its model has changed since, which the hashes in the row's provenance tell.
+
 import sql, { join, type Sql } from 'sql-template-tag';
 import type { Credit } from '../../job/batch.ts';
 import type { Pins } from '../../job/pins.ts';
 import type { PlannedStep } from '../../job/planned-step.ts';
-import { type Column, relationSql, VECTOR_TYPES } from './catalog.ts';
+import { relationSql } from './catalog.ts';
 import {
   blankTest,
   cell,
+  entryName,
   fingerprint,
   inputHash,
   inScope,
   keyText,
-  md5Prefix,
   missingTest,
   textHash,
 } from './expressions.ts';
 import { keyIsUsable } from './key.ts';
+import { describeValue } from './own-values.ts';
 import type { ChunkTable, Table, Target } from './table.ts';
 
 /** Something that a job owes each row: a value in a column, or the row's parts in the chunk table. */
@@ -32,6 +34,10 @@ export interface Output {
   textHash: Sql;
   /** A hash of the present value, which tells whether it is still the one that we wrote. */
   valueHash: Sql;
+  /** What provenance keeps beside that hash, as JSON, to know the value again once its column has another type. */
+  sketch: Sql;
+  /** Whether the present value is the one that an entry of provenance describes. */
+  matches(entry: Sql): Sql;
   /** The models that could compute it today. Undefined if that is not known. */
   models(pins: Pins): string[] | undefined;
 }
@@ -55,21 +61,18 @@ export const takesLists = ({ name, column, step }: Target) =>
   !step.label && step.vector !== name && (column.category === 'A' || column.type.startsWith('json'));
 
 /** Whether the column holds what we wrote there, and meets a further condition on that entry of the provenance. */
-export function holdsOurValue(table: Table, { column, score }: Target, condition = (_entry: Sql) => sql`true`): Sql {
-  const entry = entryOf({ entry: column.name });
-  return hasProvenance(
-    table,
-    sql`${entry} ->> 'value' = ${hashOfValue(column, score?.column)} AND ${condition(entry)}`,
-  );
+export function holdsOurValue(table: Table, target: Target, condition = (_entry: Sql) => sql`true`): Sql {
+  const entry = entryOf({ entry: entryName(target.column) });
+  return hasProvenance(table, sql`${describeValue(target).matches(entry)} AND ${condition(entry)}`);
 }
 
 function columnOutput(table: Table, target: Target): Output {
-  const { name, column, score, step } = target;
+  const { name, column, step } = target;
   const output = {
     name,
-    entry: column.name,
+    entry: entryName(column),
     textHash: hasOwnText(table, step) ? inputHash(table) : textHash(table),
-    valueHash: hashOfValue(column, score?.column),
+    ...describeValue(target),
     models: (pins: Pins) => modelsOf(step, pins),
   };
   const blank = table.job.source.blankIsMissing && takesLists(target) && blankTest(column, cell(column));
@@ -84,14 +87,6 @@ function columnOutput(table: Table, target: Target): Output {
   return { ...output, missing: sql`(${isNull} OR ${blank} AND NOT ${isFinished})`, missingAfterWrite: isNull };
 }
 
-/** These are stored, so each must come out the same in any session, in any version and after a restore. */
-function hashOfValue(column: Column, score: Column | undefined): Sql {
-  // Hash partitioning rests on this function, so it cannot change. It is several times as fast as MD5 on a vector.
-  if (VECTOR_TYPES.includes(column.type)) return sql`to_hex(hash_array_extended(${cell(column)}::real[], 0))`;
-  // The binary form depends on no setting. Its first 8 bytes name the type, which a restore may renumber.
-  return md5Prefix(sql`substring(record_send(ROW(${join((score ? [column, score] : [column]).map(cell))})) FROM 9)`);
-}
-
 export const partsEntry = ({ relation }: ChunkTable) => `${relation.name}.*`;
 
 function partsOutput(table: Table, chunks: ChunkTable): Output {
@@ -103,6 +98,8 @@ function partsOutput(table: Table, chunks: ChunkTable): Output {
     missingAfterWrite: missing,
     textHash: textHash(table),
     valueHash: sql`''::text`,
+    sketch: sql`'{}'::json`,
+    matches: (entry) => sql`(${entry} IS NOT NULL)`,
     models: (pins) =>
       chunks.steps.every((step) => modelsOf(step, pins)) ? [partsCredit(chunks, pins).model] : undefined,
   };
@@ -132,13 +129,13 @@ export const hasProvenance = (table: Table, condition: Sql) =>
 
 export const entryOf = ({ entry }: Pick<Output, 'entry'>) => sql`(p.entries -> ${entry}::text)`;
 
-/** Whether the value is still the one that we wrote, though its text or its model has changed since. */
-function outdated(output: Output, pins: Pins): Sql {
-  const [entry, models] = [entryOf(output), output.models(pins)];
+/** Whether the value is still the one that we wrote, though its text has changed since, or its model if `pins` are given. */
+export function outdated(output: Output, pins: Pins | undefined): Sql {
+  const [entry, models] = [entryOf(output), pins && output.models(pins)];
   const otherModel = models
     ? sql`(${entry} ->> 'model')::integer NOT IN (SELECT id FROM pressrun.models WHERE model = ANY (${models}::text[]))`
     : sql`false`;
-  return sql`(${otherModel} OR ${entry} ->> 'text' <> ${output.textHash}) AND ${entry} ->> 'value' = ${output.valueHash}`;
+  return sql`(${otherModel} OR ${entry} ->> 'text' <> ${output.textHash}) AND ${output.matches(entry)}`;
 }
 
 /** What a run is after: the pending rows, or the stale ones. */
@@ -158,7 +155,7 @@ export const isPending = (table: Table) =>
     ' OR ',
   )})`;
 
-export const isStale = (table: Table, pins: Pins) =>
+export const isStale = (table: Table, pins: Pins | undefined) =>
   hasProvenance(
     table,
     join(

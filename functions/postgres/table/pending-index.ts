@@ -6,8 +6,8 @@ import type { Table } from './table.ts';
 /** Postgres adds its own brackets and casts to what `missingTest` says, and spells white space its own way. */
 const plain = (condition: string) => condition.replace(/::[\w ]+?(?=[),]| =)|[()]|(?<=, )E?'[^']*'/g, '');
 
-/** Whether a partial index covers all the pending rows. None can where a row is also pending for want of parts. */
-export function hasPendingIndex({ job, relation, targets, chunks }: Table): boolean {
+/** Whether a partial index covers all the pending rows. None can where the results are in another table. */
+export function hasPendingIndex({ job, relation, targets, chunks, side }: Table): boolean {
   const covers = (predicate: string) =>
     targets.every(({ column }) => {
       const blank = job.source.blankIsMissing && blankTest(column, raw(column.identifier));
@@ -17,7 +17,9 @@ export function hasPendingIndex({ job, relation, targets, chunks }: Table): bool
       );
     });
   return (
-    !chunks && relation.indexes.some(({ predicate }) => predicate && !predicate.includes(' AND ') && covers(predicate))
+    !chunks &&
+    !side &&
+    relation.indexes.some(({ predicate }) => predicate && !predicate.includes(' AND ') && covers(predicate))
   );
 }
 

@@ -10,6 +10,8 @@ export interface Table extends Layout, Records {
   job: TableJob;
   relation: Relation;
   chunks: ChunkTable | undefined;
+  /** The table that takes the results in place of the source, if the job has one. Its columns are among the `fields`. */
+  side: Relation | undefined;
   /** True if it was missing until now. */
   created: boolean;
 }
@@ -49,10 +51,33 @@ export interface Records {
   /** The rows in `pressrun.tables` and `pressrun.jobs`. Zero where a reader finds none. */
   tableId: number;
   jobId: number;
-  /** The table's files at the job's last Check, and the oldest transaction that was still running then. */
-  seen: { storage: Relation['storage'] | null; xid: string | null };
+  seen: {
+    /** The table's files, and its columns' types by their numbers, at the job's last Check. */
+    storage: Relation['storage'] | null;
+    types: Record<string, string> | null;
+    /** The oldest transaction that was still running when a Check, or `run --watch`, last looked for edited rows. */
+    checked: string | null;
+    watched: string | null;
+  };
 }
 
 /** Each target, and then its score if it has one. */
 export const targetFields = (targets: Target[]): Field[] =>
   targets.flatMap((target) => (target.score ? [target, target.score] : target));
+
+/** The table that has the targets' columns. */
+export const targetRelation = ({ relation, side }: Table): Relation => side ?? relation;
+
+/** The `updated_at` that a write sets, if there is one. */
+export function touchedColumn({ job, fields, targets, side }: Table): Column | undefined {
+  const column = fields.find(({ name }) => name === 'updated_at')?.column;
+  if (job.source.touch === false || side || targets.some((target) => target.column === column)) return undefined;
+  return column?.updatable && column.type.startsWith('timestamp') ? column : undefined;
+}
+
+/** The column by which `newestFirst` goes, if the table has one. */
+export function dateColumn({ fields }: Table): Column | undefined {
+  return ['published_at', 'created_at']
+    .map((wanted) => fields.find(({ name }) => name === wanted)?.column)
+    .find((column) => column?.readable && /^(date|timestamp(tz)?|int[48])$/.test(column.type));
+}

@@ -11,6 +11,8 @@ export const cursorSchema = z.object({
   /** A run passes each key once, up to the last that there was when it began, so no trigger can make it loop. */
   after: z.string().nullable().default(null),
   upTo: z.string().nullable().default(null),
+  /** The date of the row `after`, where the run goes by date. */
+  afterDate: z.string().nullable().default(null),
   /** How many rows it has claimed, not counting retries. */
   taken: z.int().default(0),
   nextBatch: z.int().default(1),

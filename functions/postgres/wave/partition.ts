@@ -76,7 +76,7 @@ async function freshRows(table: Table, run: Run, cursor: Cursor): Promise<Planne
   const batchSize = batchSizeOf(table.job);
   const wanted = Math.min(waveRows(batchSize, run.concurrency), (run.limit ?? Number.POSITIVE_INFINITY) - cursor.taken);
   const upTo = cursor.upTo ?? (await lastKey(table));
-  const free = upTo === null || wanted === 0 ? [] : await nextFree(table, run, cursor.after, upTo, wanted);
+  const free = upTo === null || wanted === 0 ? [] : await nextFree(table, run, { ...cursor, upTo }, wanted);
   if (free.length === 0) return { batches: [], changes: {} };
 
   const size = evenSize(free.length, batchSize, run.concurrency);
@@ -87,9 +87,10 @@ async function freshRows(table: Table, run: Run, cursor: Cursor): Promise<Planne
   );
   const keys = batches.flat();
   await sweep(table, keys.length);
+  const afterDate = free[keys.length - 1]?.date ?? null;
   return {
     batches,
-    changes: { after: keys.at(-1), upTo, taken: cursor.taken + keys.length, retry: false },
+    changes: { after: keys.at(-1), afterDate, upTo, taken: cursor.taken + keys.length, retry: false },
   };
 }
 

@@ -84,7 +84,7 @@ export async function reduceWave(table: Table, run: Run, cursor: Cursor, errors:
 
   const writers = Math.min(MAX_WRITERS, Math.floor(left().length / BATCHES_PER_WRITER));
   if (writers > 1 && !(await isEmbedded(table.db))) {
-    // The extra writers only save time. If they stop, as on a deadlock in a user's trigger, one writes the rest below.
+    // The extra writers only save time. If they stop, as when the server has no connection to spare, one writes the rest below.
     const queue = outcomes();
     const others = Array.from({ length: writers - 1 }, () => withDatabase(invocation.env, (db) => writer(db, queue)));
     await Promise.allSettled([writer(table.db, queue), ...others]);
@@ -137,7 +137,15 @@ function reduceBatch(table: Table, run: Run, { batch, retry, result, error }: Ba
     const ofKind = (wanted: RowResult['kind']) => results.filter(({ kind }) => kind === wanted);
     const processed = ofKind('processed');
     await liftQuarantine(table, processed);
-    await quarantineRows(table, 'skipped', ofKind('skipped'));
+    // A run computes only what was missing, so a row that has just lost other values is left for the next to try.
+    const skipped = ofKind('skipped').filter(({ emptied }) => run.refresh || !emptied);
+    // With a side table the source's rows are not locked, and one may have been edited a moment ago.
+    const hashes = new Map(table.side && answers.map(({ key, inputHash }) => [key, inputHash]));
+    await quarantineRows(
+      table,
+      'skipped',
+      skipped.map((row) => ({ ...row, inputHash: hashes.get(row.key) })),
+    );
     await requeue(table, again);
     await releaseBatch(table, run.id, batch);
     if (run.counts.processed < MAX_EXAMPLES) tally.examples = await examples(table, processed.slice(0, MAX_EXAMPLES));

@@ -11,6 +11,7 @@ import { countIncomplete, countIncompleteRows, emptyTally } from '../../job/tall
 import { reportOf } from '../../run/batch-tally.ts';
 import { blameForSuspects, canaryOutcome, MAX_ATTEMPTS } from '../../run/blame.ts';
 import type { Run } from '../../run/state.ts';
+import { undone, withoutWaiting } from '../give-way.ts';
 import { claimsOf, countPending, releaseKeys, renewClaims, WAITING } from '../ledger/claims.ts';
 import { quarantineRows } from '../ledger/quarantine.ts';
 import { once, receipts } from '../ledger/runs.ts';
@@ -18,6 +19,7 @@ import { asKey, cell, inputHash, inScope, keyIsIn, source } from '../table/expre
 import { hasTextKey, UNUSABLE_KEY } from '../table/key.ts';
 import { isPending, isStale, outputsOf } from '../table/outputs.ts';
 import { type Table, targetFields } from '../table/table.ts';
+import { withdrawValues } from '../withdraw.ts';
 import { deal, waveBatches } from './batching.ts';
 import { bisect } from './bisect.ts';
 import {
@@ -60,6 +62,12 @@ export function settleWave(table: Table, run: Run, cursor: Cursor, batches: Batc
 
     const settled = suspects.filter(({ attempts }) => broken || attempts >= MAX_ATTEMPTS);
     const edited = broken ? new Set<string>() : await quarantineUnlessEdited(table, run, settled);
+    // No refresh comes back to a quarantined row, so it must not keep what was made of an earlier text.
+    if (!broken)
+      await withdrawValues(
+        table,
+        settled.filter(({ key }) => !edited.has(key)),
+      );
     const tally = emptyTally();
     for (const { key, reason } of settled) {
       if (edited.has(key)) countIncomplete(tally, 'postponed', 'edited or deleted during its last attempt', key);
@@ -179,8 +187,9 @@ async function isAccepted(table: Table, key: string, rows: Row[]): Promise<boole
     rows[0] ?? {},
     targetFields(targets).map(({ name }) => name),
   );
-  await db.script('SAVEPOINT canary');
-  const outcome = (await writeRows(table, [{ key, values, parts: chunks && rows }])).get(key);
-  await db.script('ROLLBACK TO canary');
+  const write = { key, values, parts: chunks && rows };
+  const outcomes = await undone(db, () => withoutWaiting(db, () => writeRows(table, [write])));
+  // A canary that someone else has locked shows nothing, and then no row may be blamed.
+  const outcome = outcomes?.get(key);
   return outcome !== undefined && 'hashes' in outcome && outcome.hashes.every((hash) => hash !== null);
 }

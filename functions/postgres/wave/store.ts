@@ -4,11 +4,11 @@
 // the rows are locked and compared first, and a row counts as processed only by what the table holds in the end.
 
 import sql, { join } from 'sql-template-tag';
-import { errorCode } from '../../errors.ts';
 import type { IncompleteRow, Item, Row, Tag } from '../../job/batch.ts';
 import type { Run } from '../../run/state.ts';
+import { givingWay, isLockTimeout } from '../give-way.ts';
 import { type Entry, modelIds, recordProvenance } from '../ledger/provenance.ts';
-import { cell, inputHash, inputStamp, keyIsIn, keysOf, source } from '../table/expressions.ts';
+import { cell, entryName, inputHash, inputStamp, keyIsIn, keysOf, source } from '../table/expressions.ts';
 import { isEnforced } from '../table/key.ts';
 import {
   hasOwnText,
@@ -21,6 +21,7 @@ import {
   takesLists,
 } from '../table/outputs.ts';
 import type { Field, Table } from '../table/table.ts';
+import { emptyStaleValues, lockClause } from '../withdraw.ts';
 import { hasParts, hasValues, type Write, type Written, writeRows } from './write.ts';
 
 /** What the steps made of a row, and what the row held when it was read. */
@@ -35,10 +36,23 @@ export interface RowResult {
   values: Row;
   kind: 'processed' | 'skipped' | 'deferred' | 'postponed' | 'failed' | 'suspect' | 'refused';
   reason: string;
+  /** Whether it lost values that were stale. */
+  emptied?: boolean;
 }
 
 /** Writes what may be written of some answers: only open outputs, and only where the text is still what was read. */
 export async function storeAnswers(table: Table, run: Run, answers: Answer[]): Promise<RowResult[]> {
+  const { results, blocked } = await givingWay(table, answers, (some) => lockAndWrite(table, run, some));
+  const plans = results.filter((result) => 'answer' in result);
+  await credit(table, run, plans);
+  return [
+    ...results.map((result) => ('answer' in result ? { ...judge(table, result), emptied: result.emptied } : result)),
+    ...blocked.map((answer) => postponed(answer, 'its write would have waited for a lock that someone else holds')),
+  ];
+}
+
+/** For each answer, the plan that was carried out, or why there was none. */
+async function lockAndWrite(table: Table, run: Run, answers: Answer[]): Promise<(Plan | RowResult)[]> {
   const current = await lockRows(table, run, answers);
   const results: RowResult[] = [];
   const plans: Plan[] = [];
@@ -48,15 +62,27 @@ export async function storeAnswers(table: Table, run: Run, answers: Answer[]): P
     else if (row && !row.edited) plans.push(planWrite(table, answer, row.open));
     else results.push(postponed(answer, row ? 'edited during the run' : 'locked or deleted by someone else'));
   }
+  // No refresh comes back to a skipped row, so what was made of its earlier text has to go now.
+  const skipped = plans.filter((plan) => willBeSkipped(table, plan));
+  const emptied = await emptyStaleValues(table, skipped, run.refresh ? run.pins : undefined);
   const writes = plans.filter((plan) => hasValues(plan) || hasParts(plan));
   const outcomes = await writeRows(table, writes);
-  await credit(table, run, plans, outcomes);
-  return results.concat(plans.map((plan) => judge(table, plan, outcomes.get(plan.key))));
+  return [
+    ...results,
+    ...plans.map((plan) => ({ ...plan, written: outcomes.get(plan.key), emptied: emptied.has(plan.key) })),
+  ];
+}
+
+function willBeSkipped({ targets }: Table, { answer, open, values }: Plan): boolean {
+  if (answer.problem) return answer.problem.kind === 'skipped';
+  return targets.some(({ name, step }) => !step.models && open.includes(name) && !(name in values));
 }
 
 interface Plan extends Write {
   answer: Answer;
   open: string[];
+  written?: Written;
+  emptied?: boolean;
 }
 
 const isValue = (value: unknown) => value != null && (typeof value !== 'number' || Number.isFinite(value));
@@ -84,11 +110,7 @@ const postponed = ({ key }: Answer, reason: string): RowResult => ({ key, values
 
 const leftEmpty = ({ column }: Field) => `a trigger or a rule of the table left "${column.name}" without its value`;
 
-function judge(
-  { targets, chunks }: Table,
-  { key, values, parts, answer, open }: Plan,
-  written: Written | undefined,
-): RowResult {
+function judge({ targets, chunks }: Table, { key, values, parts, answer, open, written }: Plan): RowResult {
   const refused = (reason: string): RowResult => ({ key, values: {}, kind: 'refused', reason });
   if (open.length === 0) return postponed(answer, 'filled by someone else during the run');
   if (answer.items.length > 1 && !chunks)
@@ -126,7 +148,7 @@ function wasAltered(ours: unknown, stored: string | null | undefined): boolean {
   );
 }
 
-async function credit(table: Table, run: Run, plans: Plan[], outcomes: Map<string, Written>): Promise<void> {
+async function credit(table: Table, run: Run, plans: Plan[]): Promise<void> {
   const idOf = modelIds(table);
   const parts = table.chunks && {
     entry: partsEntry(table.chunks),
@@ -134,15 +156,15 @@ async function credit(table: Table, run: Run, plans: Plan[], outcomes: Map<strin
   };
   const rows: { key: string; entries: Record<string, Entry> }[] = [];
   for (const plan of plans) {
-    const { key, values, answer } = plan;
-    const written = outcomes.get(key);
+    const { key, values, answer, written } = plan;
     if (!written || 'refusal' in written) continue;
     const entries: Record<string, Entry> = {};
     for (const [index, { name, column, step }] of table.targets.entries()) {
       const value = written.hashes[index];
       if (!value || !(name in values) || wasAltered(values[name], written.labels?.[index])) continue;
       const model = await idOf(answer.items[0]?.credits?.[name] ?? stepCredit(step));
-      entries[column.name] = { model, text: hasOwnText(table, step) ? answer.inputHash : answer.textHash, value };
+      const text = hasOwnText(table, step) ? answer.inputHash : answer.textHash;
+      entries[entryName(column)] = { model, text, value, ...written.sketches[index] };
     }
     if (parts && plan.parts)
       entries[parts.entry] = { model: await idOf(parts.credit), text: answer.textHash, value: '' };
@@ -150,8 +172,6 @@ async function credit(table: Table, run: Run, plans: Plan[], outcomes: Map<strin
   }
   await recordProvenance(table, rows);
 }
-
-const LOCK_NOT_AVAILABLE = '55P03';
 
 /** A locked row with the outputs that may be written, or why the row can never be written. */
 type LockedRow = { edited: boolean; open: string[] } | { kind: 'failed' | 'refused'; reason: string };
@@ -163,7 +183,7 @@ async function lockRows(table: Table, run: Run, wanted: Tag[]): Promise<Map<stri
     SELECT ${cell(table.key)}::text AS key, ${inputStamp(table)} AS stamp,
       ARRAY[${join(outputs.map((output) => isOpen(table, output, run)))}] AS open
     FROM ${source(table)} WHERE ${keyIsIn(table, wanted)}
-    FOR NO KEY UPDATE OF t SKIP LOCKED`);
+    ${await lockClause(table, wanted)}`);
   const openNames = (open: boolean[]) => outputs.filter((_, index) => open[index]).map(({ name }) => name);
   const stamps = new Map(rows.map(({ key, stamp }) => [key, stamp]));
   const touched = wanted.filter(({ key, stamp }) => stamps.has(key) && (!stamp || stamp !== stamps.get(key)));
@@ -173,7 +193,8 @@ async function lockRows(table: Table, run: Run, wanted: Tag[]): Promise<Map<stri
   );
 
   const absent = wanted.filter(({ key }) => !locked.has(key));
-  for (const key of absent.length > 0 && table.relation.rowSecurity ? await barredByPolicy(table, absent) : []) {
+  const mayBeBarred = absent.length > 0 && table.relation.rowSecurity && !table.side;
+  for (const key of mayBeBarred ? await barredByPolicy(table, absent) : []) {
     locked.set(key, { kind: 'refused', reason: 'a row security policy does not let this user update it' });
   }
   for (const { key } of isEnforced(table.relation, table.key) ? [] : await sharedKeys(table, wanted)) {
@@ -201,7 +222,7 @@ async function barredByPolicy(table: Table, rows: { key: string }[]): Promise<st
   try {
     return (await table.db.attempt(() => table.db.query<{ key: string }>(barred))).map(({ key }) => key);
   } catch (error) {
-    if (error instanceof Error && errorCode(error.cause) === LOCK_NOT_AVAILABLE) return [];
+    if (isLockTimeout(error)) return [];
     throw error;
   }
 }

@@ -1,11 +1,20 @@
-// The statements that put values into the user's table, and parts into the chunk table.
+// The statements that put values into the user's table or a side table, and parts into the chunk table.
+
 import sql, { empty, join, raw, type Sql } from 'sql-template-tag';
 import type { Row } from '../../job/batch.ts';
 import { quoted } from '../identifiers.ts';
-import { relationSql } from '../table/catalog.ts';
+import type { Entry } from '../ledger/provenance.ts';
+import { type Relation, relationSql } from '../table/catalog.ts';
 import { cell, keyIsIn, keysOf, source } from '../table/expressions.ts';
 import { outputsOf } from '../table/outputs.ts';
-import { type ChunkTable, type Table, type Target, targetFields } from '../table/table.ts';
+import {
+  type ChunkTable,
+  type Table,
+  type Target,
+  targetFields,
+  targetRelation,
+  touchedColumn,
+} from '../table/table.ts';
 import { bisect } from './bisect.ts';
 import { recordset } from './recordset.ts';
 
@@ -23,6 +32,7 @@ interface Stored {
   key: string;
   /** For each output, its hash, or null if it is still missing. */
   hashes: (string | null)[];
+  sketches: Pick<Entry, 'form' | 'near'>[];
   /** For each target that is a label, its text. Only a table with triggers is asked. */
   labels?: (string | null)[];
   /** For each target, whether its score is NULL. The same tables are asked. */
@@ -37,19 +47,22 @@ export const hasParts = ({ parts }: Write) => parts !== undefined;
 
 /** Writes rows in bulk, and in smaller lots where a constraint, a type, a trigger or `statement_timeout` objects. */
 export async function writeRows(table: Table, writes: Write[]): Promise<Map<string, Written>> {
-  const { db, relation, chunks } = table;
+  const { db, relation, chunks, side } = table;
   const outcomes = new Map<string, Written>();
   // A deferred constraint would otherwise speak only at COMMIT, against the whole batch.
   await db.script('SET CONSTRAINTS ALL IMMEDIATE');
+  const select = (rows: { key: string }[]) =>
+    db.query<Stored>(sql`SELECT ${storedOf(table)} FROM ${source(table)} WHERE ${keyIsIn(table, rows)}`);
   async function write(some: Write[]): Promise<Stored[]> {
     const valued = some.filter(hasValues);
+    if (side) return select(await upsert(table, side, valued));
     if (!relation.hasTriggers && !chunks) return update(table, valued, sql`RETURNING ${storedOf(table)}`);
     // RETURNING shows an update that a trigger has dropped, but not what one does afterwards. A rule can forbid it.
     const returning = relation.hasRules ? empty : sql`RETURNING ${cell(table.key)}::text AS key`;
     const updated = new Set(keysOf(await update(table, valued, returning)));
     if (chunks) await replaceParts(table, chunks, some.filter(hasParts));
     const kept = some.filter((each) => !hasValues(each) || relation.hasRules || updated.has(each.key));
-    return db.query<Stored>(sql`SELECT ${storedOf(table)} FROM ${source(table)} WHERE ${keyIsIn(table, kept)}`);
+    return select(kept);
   }
   const rejected = await bisect(writes, async (some) => {
     for (const row of await db.attempt(() => write(some))) outcomes.set(row.key, row);
@@ -64,15 +77,16 @@ function storedOf(table: Table): Sql {
   const hashes = outputsOf(table).map(
     ({ missingAfterWrite, valueHash }) => sql`CASE WHEN NOT ${missingAfterWrite} THEN ${valueHash} END`,
   );
+  const sketches = outputsOf(table).map(({ sketch }) => sketch);
   const labels = table.targets.map(({ step, column }) =>
     step.label && 'SE'.includes(column.category) ? sql`${cell(column)}::text` : raw('NULL::text'),
   );
   const scoreless = table.targets.map(({ score }) => (score ? sql`${cell(score.column)} IS NULL` : raw('false')));
   const asked =
-    table.relation.hasTriggers && labels.length > 0
+    targetRelation(table).hasTriggers && labels.length > 0
       ? sql`, ARRAY[${join(labels)}] AS labels, ARRAY[${join(scoreless)}] AS scoreless`
       : empty;
-  return sql`${cell(table.key)}::text AS key, ARRAY[${join(hashes)}] AS hashes ${asked}`;
+  return sql`${cell(table.key)}::text AS key, ARRAY[${join(hashes)}] AS hashes, ARRAY[${join(sketches)}] AS sketches ${asked}`;
 }
 
 /** Each target's column and its score's, and the place in that list of the value that decides whether it is written. */
@@ -87,13 +101,19 @@ function slotsOf(targets: Target[]) {
   }));
 }
 
-async function update(table: Table, writes: Write[], returning: Sql): Promise<Stored[]> {
-  if (writes.length === 0) return [];
+/** The writes as a table `new`, with a value for each slot and then the key. */
+function recordsOf(table: Table, writes: Write[]) {
   const slots = slotsOf(table.targets.filter(({ name }) => writes.some(({ values }) => name in values)));
   const rows = recordset(
     [...slots.map(({ column }) => column), table.key],
     writes.map(({ key, values }) => [...slots.map(({ name }) => values[name]), key]),
   );
+  return { slots, rows };
+}
+
+async function update(table: Table, writes: Write[], returning: Sql): Promise<Stored[]> {
+  if (writes.length === 0) return [];
+  const { slots, rows } = recordsOf(table, writes);
   const assignments = slots.map(
     ({ column, decidedBy }, index) =>
       sql`${quoted(column.name)} = CASE WHEN ${rows.isNull(decidedBy)} THEN ${cell(column)} ELSE ${rows.value(index)} END`,
@@ -103,12 +123,26 @@ async function update(table: Table, writes: Write[], returning: Sql): Promise<St
     FROM ${rows.from} WHERE ${cell(table.key)} = ${rows.value(slots.length)} ${returning}`);
 }
 
-/** Sets `updated_at` where the table has it. A column without a zone gets UTC, whatever the server's zone. */
-function touch({ fields, targets }: Table): Sql {
-  const column = fields.find(({ name }) => name === 'updated_at')?.column;
-  if (!column?.updatable || !column.type.startsWith('timestamp') || targets.some((target) => target.column === column))
-    return empty;
+/** Sets `updated_at` if the job does that. A column without a zone gets UTC, whatever the server's zone. */
+export function touch(table: Table): Sql {
+  const column = touchedColumn(table);
+  if (!column) return empty;
   return sql`, ${quoted(column.name)} = ${raw(column.type === 'timestamp' ? "now() AT TIME ZONE 'UTC'" : 'now()')}`;
+}
+
+/** Writes to the side table, and returns the rows that no trigger has turned away. */
+async function upsert(table: Table, side: Relation, writes: Write[]): Promise<{ key: string }[]> {
+  if (writes.length === 0) return [];
+  const { slots, rows } = recordsOf(table, writes);
+  const names = slots.map(({ column }) => column.name);
+  const assignments = slots.map(({ column: { name }, decidedBy }) => {
+    const isGiven = sql`${quoted('excluded', names[decidedBy] ?? name)} IS NOT NULL`;
+    return sql`${quoted(name)} = CASE WHEN ${isGiven} THEN ${quoted('excluded', name)} ELSE ${quoted('s', name)} END`;
+  });
+  return table.db.query(sql`
+    INSERT INTO ${relationSql(side)} AS s (${join(names.map((name) => quoted(name)))}, source_id)
+    SELECT ${join([...names, 'source_id'].map((_, index) => rows.value(index)))} FROM ${rows.from}
+    ON CONFLICT (source_id) DO UPDATE SET ${join(assignments)} RETURNING source_id::text AS key`);
 }
 
 const BULK_PARTS = 1000;
