@@ -156,14 +156,15 @@ describe('triggers and rules', () => {
     [
       'takes the value back afterwards',
       trigger('AFTER UPDATE', 'UPDATE newsarticle SET topic = NULL WHERE topic IS NOT NULL'),
+      'failed',
     ],
-    ['drops the update', trigger('BEFORE UPDATE', 'RETURN NULL')],
-    ['does nothing instead', 'CREATE RULE frozen AS ON UPDATE TO newsarticle DO INSTEAD NOTHING'],
-    ['puts in another label', trigger('BEFORE UPDATE', "NEW.topic = 'Other'")],
-  ])('no row counts as processed where one %s', async (_name, meddling) => {
+    ['drops the update', trigger('BEFORE UPDATE', 'RETURN NULL'), 'failed'],
+    ['does nothing instead', 'CREATE RULE frozen AS ON UPDATE TO newsarticle DO INSTEAD NOTHING', 'failed'],
+    ['puts in another label', trigger('BEFORE UPDATE', "NEW.topic = 'Other'"), 'partial'],
+  ])('no row counts as processed where one %s', async (_name, meddling, status) => {
     const job = await (await setUp(articleTable() + threeArticles() + meddling)).open({ steps: ['topic'] });
     const reasons = [{ rows: 3, reason: expect.stringMatching(/trigger or a rule.*"topic"/) }];
-    expect(await job.run()).toMatchObject({ status: 'partial', processed: 0, reasons });
+    expect(await job.run()).toMatchObject({ status, processed: 0, reasons });
     expect((await job.status()).models).toEqual([]);
   });
 

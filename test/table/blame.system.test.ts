@@ -1,0 +1,42 @@
+import { expect, test } from 'vitest';
+import { articles } from '../support/articles.ts';
+import { createNewsDatabase } from '../support/database.ts';
+import { openMachine } from '../support/machine.ts';
+import { predicts, reply, startServer } from '../support/model-server.ts';
+import { createProject } from '../support/project.ts';
+
+const neutral = predicts('neutral');
+const numberOf = (text) => Number(/report (\d+) /.exec(text)?.[1]);
+
+/** The machine of a table whose sentiment comes from a server that answers with `respond`. */
+async function machineBehind(rows, respond) {
+  const server = await startServer(respond);
+  const database = await createNewsDatabase(articles(rows));
+  const steps = [{ use: 'sentiment', backends: [{ url: server.url, timeoutSeconds: 60 }] }];
+  const project = createProject({ database, config: { jobs: { news: { source: { table: 'newsarticle' }, steps } } } });
+  return openMachine(project, database.url);
+}
+
+test.for([
+  ['scattered', (number) => number % 10 === 0],
+  ['at the start', (number) => number <= 30],
+])('30 rows of 300 that a server refuses are set aside when they are %s', async ([, isBad]) => {
+  const machine = await machineBehind(300, (request) =>
+    request.texts.map(numberOf).some(isBad) ? reply(400, { message: 'No.' }) : neutral(request),
+  );
+  expect(await machine.run()).toMatchObject({ status: 'partial', processed: 270, failed: 30, deferred: 0 });
+  expect(await machine.status()).toMatchObject({ pending: 0, failed: 30 });
+});
+
+test('a server that passes its probe and refuses every row sets none aside, with a canary or without', async () => {
+  let refuses = true;
+  const machine = await machineBehind(24, (request) =>
+    refuses && !request.isProbe ? reply(400, { message: 'No.' }) : neutral(request),
+  );
+  expect(await machine.run()).toMatchObject({ status: 'failed', deferred: 24 });
+  refuses = false;
+  expect(await machine.run({ input: { limit: 4 } })).toMatchObject({ status: 'succeeded', processed: 4 });
+  refuses = true;
+  expect(await machine.run()).toMatchObject({ status: 'failed', deferred: 20 });
+  expect(await machine.status()).toMatchObject({ pending: 20, failed: 0 });
+});
