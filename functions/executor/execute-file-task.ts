@@ -1,4 +1,4 @@
-import { isUsageError } from '../errors.ts';
+import { isUsageError, reasonOf } from '../errors.ts';
 import { checkJobVersion, runObjects } from '../files/checkpoint.ts';
 import type { TaskContext } from '../files/tasks/context.ts';
 import { runStoredRows } from '../files/tasks/steps.ts';
@@ -32,8 +32,13 @@ export async function executeFileTask(
     runSteps: (rows) => execute(job, { ...rows, pins: task.pins }, { ...invocation, remainingMs }, runState),
     outOfTime: () => remainingMs() < allowed * MARGIN,
   };
+  const answer = await doTask(context, task, batch).catch(async (error: unknown) => {
+    // If the work store is what failed, this fails too, and the run's message has only the error's name.
+    await objects.putCause(batch, reasonOf(error)).catch(() => {});
+    throw error;
+  });
   const result = {
-    ...(await doTask(context, task, batch)),
+    ...answer,
     listing: task.listing,
     work: { executor: EXECUTOR, startedAt, endedAt: Date.now() },
   };

@@ -46,6 +46,8 @@ export interface WaveSlice {
   /** The wave in hand, and what came of it. */
   wave: { batch: number; work: FileWork }[];
   outcome: WaveOutcome;
+  /** How often in a row a service has failed the work that is next. The next wave waits accordingly. */
+  serviceFailures?: number;
   /** The work objects that the next task may delete. */
   spent: string[];
 }
@@ -77,10 +79,10 @@ export interface StepsSlice {
   stored: (Pick<SplitReading, 'blocks'> & { split: number; next: number; before: Offset })[];
   /** The splits to read a second time, because their rows' ids depend on how many records came before them. */
   again: ReadWork[];
-  /** How many batches crashed or ran out of time with nothing done. */
-  stalls: number;
-  /** How many rows have got through the steps. */
-  settled: number;
+  /** A row that has passed, and how many values models gave it. */
+  canary?: { work: StepsWork; values: number };
+  /** True if rows failed in the last wave and none passed. */
+  isFailing?: boolean;
 }
 
 /** What the rows have added up to, which is all that the write phase needs. */
@@ -103,7 +105,7 @@ export interface OutputSlice {
 }
 
 interface Tried {
-  /** How often this same work has come back with nothing done. */
+  /** How often this work has failed with no row to blame. */
   tries: number;
   /** True if its rows were in an earlier batch. */
   retry?: boolean;
@@ -115,7 +117,13 @@ export interface ReadWork extends Tried, Pick<ReadTask, 'kind' | 'runs' | 'limit
   last: number;
 }
 
-export type StepsWork = StepsTask & Tried;
+export interface StepsWork extends StepsTask, Tried {
+  /** Set once its rows have failed or crashed, and so are suspects: how many attempts they have lost. */
+  attempts?: number;
+  /** How many of its rows `partial` leaves unsettled. */
+  left?: number;
+}
+
 type IdsWork = { kind: 'ids' } & Tried;
 /** One file of the output. The file after the last part is the rejects. */
 export type PartWork = { kind: PartTask['kind']; part: number } & Tried;
@@ -158,7 +166,7 @@ export function newCheckpoint(job: FileJob, source: Pick<Checkpoint, 'splits' | 
     rows: 0,
     badRecords: 0,
   };
-  const steps: StepsSlice = { stored: [], again: [], stalls: 0, settled: 0 };
+  const steps: StepsSlice = { stored: [], again: [] };
   const output: OutputSlice = {
     aggregates: {},
     sums: new Map(),
@@ -194,9 +202,10 @@ export type SpillIndex = Pick<TaskOutput, 'output' | 'rejects'>;
 // A deployed executor may write only under `results/`.
 const taskKey = (batch: number) => `files/tasks/${batch}`;
 const resultKey = (batch: number) => `results/task-${batch}`;
+const causeKey = (batch: number) => `results/cause-${batch}`;
 
 /** The objects that Partition and an executor write for a batch. */
-export const keysOfBatch = (batch: number) => [taskKey(batch), resultKey(batch)];
+export const keysOfBatch = (batch: number) => [taskKey(batch), resultKey(batch), causeKey(batch)];
 
 /** What a file job's run keeps in the work store. */
 export function runObjects(store: Store, runId: string) {
@@ -229,7 +238,10 @@ export function runObjects(store: Store, runId: string) {
     getTask: (batch: number) => find<FileTask>(taskKey(batch)),
     putResult: (batch: number, result: TaskResult) => put(resultKey(batch), result),
     getResult: (batch: number) => find<TaskResult>(resultKey(batch)),
-    /** For what an executor makes of the source: blocks, spill files and lists of ids. */
+    /** What an executor threw. The Map hands on only an error's name. */
+    putCause: (batch: number, cause: string) => put(causeKey(batch), cause),
+    getCause: (batch: number) => find<string>(causeKey(batch)),
+    /** For what an executor makes of the source: blocks, partial results, spill files and lists of ids. */
     addData: (value: unknown) => add('results/data/', value),
     addSpillIndex: async (shelf: SpillIndex) => (await add('files/shelves/', shelf)).key,
     addSplits: async (splits: SourceSplit[]) => (await add('files/splits/', splits)).key,

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { aggregate } from '../job/aggregate.ts';
 import type { FileJob } from '../job/job.ts';
 import { startTally } from '../run/batch-tally.ts';
+import { backoffSeconds } from '../run/blame.ts';
 import type { BatchErrors, Connector, WaveOutcome } from '../run/connector.ts';
 import type { Invocation } from '../run/invocation.ts';
 import type { Run } from '../run/state.ts';
@@ -102,12 +103,16 @@ async function firstCheckpoint(job: FileJob, run: Run, objects: RunObjects, spli
   return checkpoint;
 }
 
-async function partition(context: FileRun): Promise<{ batches: number[]; pending?: number }> {
-  const { phase, rows, badRecords } = context.checkpoint;
+async function partition(context: FileRun): Promise<{ batches: number[]; pending?: number; waitSeconds?: number }> {
+  const { phase, rows, badRecords, serviceFailures = 0 } = context.checkpoint;
   const batches = await planWave(context);
   // The machine would take the run for a success.
   if (batches.length === 0) throw new Error(`The run has nothing to do, though it is still in its phase "${phase}".`);
-  return { batches, pending: phase === 'read' ? undefined : rows + badRecords };
+  return {
+    batches,
+    pending: phase === 'read' ? undefined : rows + badRecords,
+    waitSeconds: backoffSeconds(serviceFailures),
+  };
 }
 
 /** Adds up the wave's results and, in further invocations after the last wave, commits the output. */

@@ -46,6 +46,11 @@ export async function addOutputs(
 
 const figuresOf = ({ aggregates, sums }: OutputSlice): Figures => ({ aggregates, sums: [...sums] });
 
+/** Adds a tally that has no output to the wave's. */
+export function addTally({ outcome }: Pick<WaveSlice, 'outcome'>, tally: Tally, lines = 0): void {
+  outcome.tally = sumTallies([outcome.tally, withLinesShifted(tally, lines)]);
+}
+
 /** Moves the aggregates into the wave's outcome. They are held back until then, so that no partial figure is shown. */
 export function reportAggregates(checkpoint: OutputSoFar): void {
   const { aggregates } = addFigures([figuresOf(checkpoint)]);

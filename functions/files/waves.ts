@@ -42,7 +42,8 @@ export async function acceptWave(context: FileRun, errors: BatchErrors): Promise
       // An executor that wrote its result and then died has done its work, whatever error the Map caught.
       const found = await objects.getResult(batch);
       const result = found?.listing === checkpoint.splits ? found : undefined;
-      return { batch, work, result, error: errors.get(batch) };
+      const error = errors.get(batch);
+      return { batch, work, result, error, cause: error && !result ? await objects.getCause(batch) : undefined };
     },
     { concurrency: OBJECTS_AT_ONCE },
   );

@@ -57,6 +57,13 @@ export interface StepsTask {
   rows: number;
   before: Offset;
   failure?: string;
+  retry?: boolean;
+  /** The key of the result so far, if an earlier try left rows unsettled. Only those rows are run again. */
+  partial?: string;
+  /** True on the rows' last attempt: the output is then stored even if some fail. */
+  isLastAttempt?: boolean;
+  /** True for a row that has passed before, and is run again only to see whether it still does. */
+  isCanary?: boolean;
 }
 
 /** Looks for a made id that is also a given one. */
@@ -109,6 +116,16 @@ export interface SplitReading extends Offset {
   lacksOffset: boolean;
 }
 
+/** The rows of a batch that failed or were deferred. */
+export interface UnsettledRows {
+  /** The key of the batch's result so far, which has all its other rows. */
+  partial: string;
+  /** That result's tally. */
+  tally: Tally;
+  /** False if time ran out before all the rows that had to be tried again were. */
+  triedAll: boolean;
+}
+
 export interface TaskAnswer {
   /** Why the source or the job is refused. */
   error?: Halt;
@@ -116,8 +133,11 @@ export interface TaskAnswer {
   gaveUp?: boolean;
   reading?: SplitReading;
   gain?: TaskOutput;
-  /** How the steps fared, without the rows. `incomplete` has only the first that was deferred. */
+  /** How this try of the steps fared, without the rows. `incomplete` has only one row, a deferred one if there is any. */
   steps?: BatchResult;
+  unsettled?: UnsettledRows;
+  /** A row of the batch that passed in this try, and how many values models gave it. */
+  passed?: { row: number; values: number };
   /** The declared columns whose types do not hold their values. */
   outgrown?: string[];
 }

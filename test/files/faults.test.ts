@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { StoreError } from '../../functions/errors.ts';
 import { executeFileTask } from '../../functions/executor/execute-file-task.ts';
+import { MAX_SERVICE_TRIES } from '../../functions/run/blame.ts';
 import { jsonLines, parseJsonLines } from '../support/articles.ts';
 import { createFileJob, numbered } from '../support/file-job.ts';
 
@@ -144,6 +145,25 @@ describe('a row that fails', () => {
   });
 });
 
+describe('executors that crash whatever the row', () => {
+  const crashingFrom = (first, last = Infinity) => {
+    let calls = 0;
+    return ({ kind, run }) => (kind === 'steps' && ++calls >= first && calls <= last ? 'Runtime.ExitError' : run());
+  };
+
+  it('fail the run and no row, even if they begin in the middle of it', async () => {
+    const tally = await createFileJob(settings, files).run({ execute: crashingFrom(3) });
+    expect(tally).toMatchObject({ processed: 16, failed: 0, halt: { message: expect.stringContaining('crashed') } });
+  });
+
+  it('cost nothing if they recover', async () => {
+    const job = createFileJob(settings, files);
+    const tally = await job.run({ execute: crashingFrom(3, 70) });
+    expectEveryRowOnce(job, tally);
+    expect(tally.batches.filter(({ error }) => error)).toHaveLength(68);
+  });
+});
+
 describe('a run that has committed succeeds', () => {
   const hasCommitted = (job) => job.everything().some((name) => name.startsWith('_pressrun-run2.wrote'));
   async function replacing(options, partitions = 2) {
@@ -187,19 +207,24 @@ describe('the earlier output stays whole', () => {
     [
       'every row fails',
       { changes: { ...picky({ from: 1, to: ROWS }), source: { ...source, onBadRecord: 'skip' } } },
-      /Every row/,
+      /no row is known to be to blame.*not this one/,
     ],
-    ['a service stays down', { changes: picky({ from: 13, to: 13, name: 'ServiceError' }) }, /not this one/],
+    [
+      'a service stays down',
+      { changes: picky({ from: 13, to: 13, name: 'ServiceError' }) },
+      /not this one/,
+      1 + MAX_SERVICE_TRIES,
+    ],
     ['every step crashes', { execute: failing('steps', 'Runtime.ExitError') }, /got nowhere.*Runtime.ExitError/],
     ['every reader crashes', { execute: failing('read', 'Runtime.ExitError') }, /Reading a.jsonl to b.jsonl gave no/],
     ['no part is written in time', { execute: failing('write', 'Sandbox.Timedout') }, /timeoutSeconds.*partitions/],
-    ['no executor starts', { execute: () => 'Lambda.ServiceException' }, /no result 3 times/],
-  ])('when %s', async (_, trouble, message) => {
+    ['no executor starts', { execute: () => 'Lambda.ServiceException' }, /no result 7 times/, MAX_SERVICE_TRIES],
+  ])('when %s', async (_, trouble, message, mostWaves = 5) => {
     const job = createFileJob(settings, files);
     const earlier = await job.run();
     const { halt, waves } = await job.run(trouble);
     expect(halt.message).toMatch(message);
-    expect(waves).toBeLessThanOrEqual(5);
+    expect(waves).toBeLessThanOrEqual(mostWaves);
     expectEveryRowOnce(job, earlier);
   });
 

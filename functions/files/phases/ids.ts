@@ -1,7 +1,7 @@
 import type { IdsSlice, WaveSlice } from '../checkpoint.ts';
 import { joinSplits } from '../splits.ts';
 import type { IdLists } from '../work.ts';
-import { noResult, type Phase, requeueWork, takeWaiting, throwIfRefused, tryAgain } from './phase.ts';
+import { type Phase, requeueWork, retryUnanswered, takeWaiting, throwIfRefused } from './phase.ts';
 
 // A record with no id is given one that is made from its position, and another record may already have that very id.
 // So a source that has both made ids and given ids of the same form gets one task, which looks for a clash before any
@@ -21,9 +21,9 @@ export const idsPhase: Phase<WaveSlice & IdsSlice> = {
   },
 
   async accept({ checkpoint }, wave) {
-    const remainders = wave.map(({ work, result, error }) => {
-      throwIfRefused(result);
-      return result ? { again: [] } : tryAgain(work, noResult('Checking the ids', error));
+    const remainders = wave.map((returned) => {
+      throwIfRefused(returned.result);
+      return returned.result ? { again: [] } : retryUnanswered(returned, 'Checking the ids');
     });
     return requeueWork(checkpoint, remainders);
   },

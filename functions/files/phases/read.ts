@@ -22,12 +22,12 @@ import { joinSplits, planSplits, type SourceSplit, splitName, totalBytes } from 
 import type { Offset, SplitReading, TaskResult } from '../work.ts';
 import { addDeclared } from '../write/column-types.ts';
 import {
-  firstHalt,
-  noResult,
+  judgeRemainders,
   type Phase,
   type PlannedWork,
   type Remainder,
   type ReturnedWork,
+  retryUnanswered,
   throwIfRefused,
   tryAgain,
 } from './phase.ts';
@@ -41,7 +41,9 @@ import {
 const LOOK_UPS_AT_ONCE = 32;
 
 /** Besides its own slice, this phase fills those of the later phases. */
-type ReadRun = FileRun<ReadSlice & IdsSlice & StepsSlice & OutputSlice & Pick<WaveSlice, 'outcome'>>;
+type ReadRun = FileRun<
+  ReadSlice & IdsSlice & StepsSlice & OutputSlice & Pick<WaveSlice, 'outcome' | 'serviceFailures'>
+>;
 
 export const readPhase: Phase<ReadRun['checkpoint']> = {
   async plan(context) {
@@ -57,19 +59,16 @@ export const readPhase: Phase<ReadRun['checkpoint']> = {
   async accept(context, wave) {
     const { checkpoint } = context;
     const remainders: Remainder<ReadWork>[] = [];
-    for (const { work, result, error } of wave) {
+    for (const { work, result, ...failure } of wave) {
       if (work.kind !== 'read') continue;
-      if (!result || result.gaveUp) remainders.push(await readAgain(context, { work, result, error }));
+      if (!result || result.gaveUp) remainders.push(await readAgain(context, { work, result, ...failure }));
       else if (!result.reading) throwIfRefused(result);
-      else {
-        checkpoint.held.set(work.first, result);
-        checkpoint.settled += work.runs ? result.reading.rows : 0;
-      }
+      else checkpoint.held.set(work.first, result);
     }
     const retries = new Map(remainders.flatMap(({ again }) => again).map((work) => [work.first, work]));
     checkpoint.unread = checkpoint.unread.map((work) => retries.get(work.first) ?? work);
     await acceptInOrder(context);
-    return firstHalt(remainders);
+    return judgeRemainders(checkpoint, remainders);
   },
 
   isDone: ({ unread }) => unread.length === 0,
@@ -111,8 +110,9 @@ export async function planRead(
 /** Decides what follows when an executor did not get through a split. */
 export async function readAgain(
   { job, splits }: FileRun<unknown>,
-  { work, result, error }: ReturnedWork<ReadWork>,
+  returned: ReturnedWork<ReadWork>,
 ): Promise<Remainder<ReadWork>> {
+  const { work, result, error } = returned;
   // A row may be to blame. Once the rows are stored, it can be found and costs only itself.
   if (work.runs && (result || blameForBatch(undefined, error)?.blame === 'unknown')) {
     return { again: [{ ...work, runs: false, tries: 0, retry: true }] };
@@ -121,7 +121,9 @@ export async function readAgain(
   const message =
     `${name} could not be read within timeoutSeconds (${job.timeoutSeconds}). ` +
     'Raise that, or store the rows in smaller files, or in a form that can be read in ranges.';
-  return tryAgain(work, result ? { name: 'InputError', message } : noResult(`Reading ${name}`, error));
+  return result
+    ? tryAgain(work, 'unknown', { name: 'InputError', message })
+    : retryUnanswered(returned, `Reading ${name}`);
 }
 
 /** Accepts the held results in the source's order, as far as they go without a gap. */

@@ -1,17 +1,24 @@
 import pMap, { pMapSkip } from 'p-map';
 import { MAX_WAVE_BATCHES } from '../../job/job.ts';
-import { blameForBatch, MAX_ATTEMPTS, sizeAfterCrash } from '../../run/blame.ts';
+import { emptyTally, noCounts, type Tally } from '../../job/tally.ts';
+import {
+  type Blame,
+  blameForBatch,
+  blameForSuspects,
+  canaryOutcome,
+  MAX_ATTEMPTS,
+  sizeAfterCrash,
+} from '../../run/blame.ts';
 import { batchRows } from '../batch-size.ts';
 import type { FileRun, FileWork, OutputSlice, ReadSlice, StepsSlice, StepsWork, WaveSlice } from '../checkpoint.ts';
-import { addOutputs, type PlacedOutput, reportAggregates } from '../output.ts';
-import type { Halt, RowPosition } from '../work.ts';
+import { addOutputs, addTally, type PlacedOutput, reportAggregates } from '../output.ts';
+import type { Halt, RowPosition, TaskOutput, TaskResult } from '../work.ts';
 import {
-  noResult,
   type Phase,
   type Remainder,
   type ReturnedWork,
   requeueWork,
-  takeWaiting,
+  retryUnanswered,
   throwIfRefused,
   tryAgain,
 } from './phase.ts';
@@ -20,13 +27,18 @@ import { planRead, readAgain, takeRows } from './read.ts';
 // The steps run on batches that are cut from the stored blocks. Only now is the number of rows known, so only now can
 // batches be sized to keep every executor busy. A batch is a range of a block's rows, so it can be cut smaller without
 // reading or writing any row. The splits that must be read a second time, to give their rows ids, are done here too.
+//
+// A batch in which some rows fail or are deferred keeps its other rows in a partial result, and only the unsettled rows
+// are run again. Its output counts once all its rows are settled, which keeps the rows in order. A wave with suspects
+// also carries a canary, and `run/blame.ts` then decides whether the rows or a service were at fault.
 
 const MAX_REMAINDER_BATCHES = 32;
-/** Finding one row that kills its executor costs about six stalls. Beyond these limits the job is at fault. */
-const MAX_STALLS = 200;
-const MAX_STALLS_BEFORE_ANY_ROW = 8;
+/** The size of a wave while nothing passes. A full one could cost a thousand time-outs to learn the same. */
+const SAMPLE_BATCHES = 32;
 
 type StepsRun = FileRun<WaveSlice & StepsSlice & OutputSlice & Readonly<Pick<ReadSlice, 'rows' | 'sourceBytes'>>>;
+
+type ReturnedBatch = ReturnedWork<StepsWork>;
 
 export const stepsPhase: Phase<StepsRun['checkpoint']> = {
   async begin({ checkpoint }) {
@@ -36,9 +48,13 @@ export const stepsPhase: Phase<StepsRun['checkpoint']> = {
 
   plan(context) {
     cutBlocks(context);
-    return pMap(takeWaiting(context.checkpoint), (work) => {
+    const { waiting, canary, isFailing } = context.checkpoint;
+    const works = waiting.splice(0, isFailing ? SAMPLE_BATCHES : MAX_WAVE_BATCHES - 1);
+    if (canary && works.some(hasSuspects)) works.push(canary.work);
+    return pMap(works, (work) => {
       if (work.kind === 'read') return planRead(context, work);
-      return work.kind === 'steps' ? { work, task: work } : pMapSkip;
+      if (work.kind !== 'steps') return pMapSkip;
+      return { work, task: { ...work, isLastAttempt: isLastAttempt(work) } };
     });
   },
 
@@ -46,27 +62,36 @@ export const stepsPhase: Phase<StepsRun['checkpoint']> = {
     const { checkpoint } = context;
     const outputs: PlacedOutput[] = [];
     const remainders: Remainder[] = [];
-    let lastStall: string | undefined;
-    for (const { work, result, error } of wave) {
+    const batches: ReturnedBatch[] = [];
+    for (const { work, result, ...failure } of wave) {
       throwIfRefused(result);
-      if (work.kind === 'read') {
-        if (!result || result.gaveUp) remainders.push(await readAgain(context, { work, result, error }));
-        else if (work.before) outputs.push(...takeRows(checkpoint, work, result, work.before));
-      } else if (work.kind === 'steps') {
-        const { counts, stall, ...remainder } = settleBatch({ work, result, error });
-        remainders.push(remainder);
-        if (counts && result?.gain) {
-          outputs.push({ output: result.gain, position: work.rank, lines: work.before.lines });
-          checkpoint.settled += result.gain.tally.processed + result.gain.tally.skipped;
-        }
-        if (stall) checkpoint.stalls += 1;
-        lastStall = stall ?? lastStall;
-      }
+      if (work.kind === 'steps') batches.push({ work, result, ...failure });
+      if (work.kind !== 'read') continue;
+      if (!result || result.gaveUp) remainders.push(await readAgain(context, { work, result, ...failure }));
+      else if (work.before) outputs.push(...takeRows(checkpoint, work, result, work.before));
+    }
+
+    const blame = blameForWave(batches);
+    for (const batch of batches) {
+      const { work, result } = batch;
+      const { output, ...remainder }: SettledBatch = work.isCanary ? { again: [] } : settleBatch(batch, blame);
+      remainders.push(remainder);
+      if (output) outputs.push({ output, position: work.rank, lines: work.before.lines });
+      else if (result)
+        addTally(
+          checkpoint,
+          work.isCanary ? tokensOf(result) : tallyWithoutOutput(result, 'halt' in remainder),
+          work.before.lines,
+        );
     }
     await addOutputs(context, outputs);
+
     const halt = requeueWork(checkpoint, remainders);
-    releaseBlocks(checkpoint, wave);
-    return halt ?? (lastStall ? tooManyStalls(checkpoint, lastStall) : undefined);
+    const earlierCanary = checkpoint.canary?.work;
+    chooseCanary(checkpoint, batches);
+    checkpoint.isFailing = batches.length > 0 && outputs.length === 0 && !batches.some(({ result }) => result?.passed);
+    releaseObjects(checkpoint, [...batches.map(({ work }) => work), ...(earlierCanary ? [earlierCanary] : [])]);
+    return halt;
   },
 
   isDone: ({ waiting, stored }) => waiting.length === 0 && stored.length === 0,
@@ -89,63 +114,125 @@ function cutBlocks({ job, run, checkpoint }: StepsRun): void {
   }
 }
 
-/** Marks for deletion the wave's blocks that no waiting batch needs. */
-function releaseBlocks({ waiting, spent }: WaveSlice, wave: ReturnedWork[]): void {
-  const blocksOf = (works: FileWork[]) => new Set(works.flatMap((work) => (work.kind === 'steps' ? work.key : [])));
-  const needed = blocksOf(waiting);
-  for (const key of blocksOf(wave.map(({ work }) => work))) if (!needed.has(key)) spent.push(key);
+/** Marks for deletion the blocks and partial results of some batches, unless waiting work or the canary needs them. */
+function releaseObjects({ waiting, canary, spent }: WaveSlice & StepsSlice, done: StepsWork[]): void {
+  const keysOf = (works: FileWork[]) =>
+    new Set(works.flatMap((work) => (work.kind === 'steps' ? [work.key, work.partial ?? work.key] : [])));
+  const needed = keysOf(canary ? [...waiting, canary.work] : waiting);
+  for (const key of keysOf(done)) if (!needed.has(key)) spent.push(key);
+}
+
+/** Takes the latest row that passed. One that came with its values shows nothing of a model, so most values win. */
+function chooseCanary(checkpoint: StepsSlice, batches: ReturnedBatch[]): void {
+  for (const { work, result } of batches) {
+    if (!result?.passed || result.passed.values < (checkpoint.canary?.values ?? 0)) continue;
+    const { row, values } = result.passed;
+    checkpoint.canary = { work: { ...rowsOf(work, row, 1), isCanary: true }, values };
+  }
+}
+
+const hasSuspects = (work: FileWork) => work.kind === 'steps' && work.attempts !== undefined;
+const isLastAttempt = ({ attempts = 0 }: StepsWork) => attempts + 1 >= MAX_ATTEMPTS;
+
+/** Whose fault it is that rows failed alone in this wave. */
+function blameForWave(batches: ReturnedBatch[]): Blame {
+  const canary = batches.find(({ work }) => work.isCanary);
+  const outcome = canary && canaryOutcome(canary.result?.steps, 1);
+  let suspects = 0;
+  for (const { work, result, error } of batches) {
+    if (work.isCanary || work.failure) continue;
+    const { failed, deferred } = result?.unsettled?.tally ?? noCounts;
+    const crashedAlone = work.rows === 1 && blameForBatch(result?.steps, error)?.blame === 'unknown';
+    suspects += failed - deferred + Number(crashedAlone);
+  }
+  // Other rows may have passed before the service broke, or without needing it. The canary runs last, and does need it.
+  const othersPassed = outcome === undefined && batches.some(({ result }) => result?.passed);
+  return blameForSuspects({ suspects, othersPassed, canary: outcome });
 }
 
 interface SettledBatch extends Remainder {
-  /** Whether the batch's output counts. */
-  counts?: boolean;
-  /** Why its executor got nowhere, if a row may be the cause. */
-  stall?: string;
+  /** The batch's output, if it counts. */
+  output?: TaskOutput;
 }
 
-/** Decides which of a batch's rows are settled, and which go round again. */
-function settleBatch({ work, result: answer, error }: ReturnedWork<StepsWork>): SettledBatch {
-  if (work.failure) return answer ? { counts: true, again: [] } : tryAgain(work, noResult('A batch', error));
+/** Decides whether a batch's output counts, and which of its rows go round again. */
+function settleBatch(batch: ReturnedBatch, blame: Blame): SettledBatch {
+  const { work, result: answer, error } = batch;
+  if (work.failure) return answer ? { output: answer.gain, again: [] } : retryUnanswered(batch, 'A batch');
   const result = answer?.steps;
   const failure = blameForBatch(result, error);
-  if (failure?.blame === 'unknown') return stalled(work, failure.reason);
   if (result?.fault?.name === 'ConfigError') return { again: [], halt: result.fault };
-  if (failure || !result) return tryAgain(work, result?.fault ?? noResult('A batch', error));
+  if (failure?.blame === 'unknown') return afterCrash(work, blame, failure.reason);
+  if (!result) return retryUnanswered(batch, 'A batch');
+  if (result.fault) return tryAgain(work, 'service', result.fault);
+  if (answer.unsettled?.triedAll === false) return bisect(work);
 
-  // No later run takes up a file job's deferred rows. The whole batch goes again, as its aggregates cannot be divided.
-  const deferred = result.incomplete.find(({ kind }) => kind === 'deferred');
-  if (deferred) {
-    const remainder = tryAgain(work, { name: 'ServiceError', message: deferred.reason });
-    return { ...remainder, counts: remainder.halt !== undefined };
-  }
-
-  const size = Math.max(result.finished, Math.ceil((work.rows - result.finished) / MAX_REMAINDER_BATCHES));
-  return { counts: true, again: cut(work, result.finished, work.rows, size) };
+  // Time may have run out. The rows that were not reached become batches of a size that there is time for.
+  const reached = work.partial ? work.rows : result.finished;
+  const size = Math.max(reached, Math.ceil((work.rows - reached) / MAX_REMAINDER_BATCHES));
+  const settled = settleRows({ ...work, rows: reached }, answer, blame);
+  return { ...settled, again: [...settled.again, ...cut(work, reached, work.rows, size)] };
 }
 
-function stalled(work: StepsWork, stall: string): SettledBatch {
-  const { rows, tries } = work;
-  // The first row goes alone: if that gets nowhere either, no batch size will help.
-  if (rows > 1) return { stall, again: [...cut(work, 0, 1, 1), ...cut(work, 1, rows, sizeAfterCrash(rows))] };
-  const next = tries + 1 < MAX_ATTEMPTS ? { tries: tries + 1 } : { tries: 0, failure: stall };
-  return { stall, again: [{ ...work, ...next, retry: true }] };
+function settleRows(before: StepsWork, { gain: output, unsettled, steps }: TaskResult, blame: Blame): SettledBatch {
+  const [problem] = steps?.incomplete ?? [];
+  const left = unsettled?.tally.failed ?? 0;
+  // A service that has answered for more rows is not the same failure again.
+  const tries = left < (before.left ?? 0) ? 0 : before.tries;
+  const work = { ...before, partial: unsettled?.partial, left, tries };
+  if (problem?.kind === 'deferred') return tryAgain(work, 'service', noRowToBlame(problem.reason));
+  if (!unsettled) return { output, again: [] };
+  if (blame === 'row' && isLastAttempt(work)) return { output, again: [] };
+  return retrySuspects(work, blame, problem?.reason ?? '');
+}
+
+function afterCrash(work: StepsWork, blame: Blame, reason: string): Remainder {
+  if (work.rows > 1 && !(hasSuspects(work) && blame === 'service')) return bisect(work);
+  // Its last task runs no step, and only sets the row aside.
+  if (blame === 'row' && isLastAttempt(work)) return { again: [{ ...rowsOf(work, 0, 1), failure: reason }] };
+  const advice = 'Look for a step that exits, never returns or runs out of memory, or raise timeoutSeconds.';
+  return retrySuspects(work, blame, `${reason}. ${advice}`);
+}
+
+/** A first failure is not judged: until the rows have been tried beside a canary, nothing is known of them. */
+function retrySuspects(work: StepsWork, blame: Blame, reason: string): Remainder {
+  if (hasSuspects(work) && blame !== 'row') return tryAgain({ ...work, attempts: 0 }, blame, noRowToBlame(reason));
+  return { again: [{ ...work, attempts: (work.attempts ?? 0) + 1, retry: true }] };
+}
+
+/** Cuts a batch that got nowhere. The first row goes alone: if that gets nowhere either, no batch size will help. */
+function bisect(work: StepsWork): Remainder {
+  const smaller = [rowsOf(work, 0, 1), ...cut(work, 1, work.rows, sizeAfterCrash(work.rows))];
+  return { again: smaller.map((each) => ({ ...each, attempts: 0 })) };
+}
+
+const noRowToBlame = (reason: string): Halt => ({
+  name: 'ServiceError',
+  message: `The steps got nowhere, and no row is known to be to blame: ${reason}`,
+});
+
+/** A canary's tokens are paid for, but its row has been counted already. */
+function tokensOf({ steps }: TaskResult): Tally {
+  const noRows = { rows: 0, escalated: 0, shortened: 0, unanswered: 0 };
+  return { ...emptyTally(), backends: steps?.backends?.map((usage) => ({ ...usage, ...noRows })) };
+}
+
+/** What a try adds although its output does not count: its tokens are paid for. A run that halts also shows the rows. */
+function tallyWithoutOutput({ steps, unsettled }: TaskResult, halts: boolean): Tally {
+  if (!halts || !unsettled) return { ...emptyTally(), backends: steps?.backends, fallbacks: steps?.fallbacks ?? [] };
+  const { failed, reasons } = unsettled.tally;
+  const unblamed = reasons.map((each) => (each.kind === 'failed' ? { ...each, kind: 'deferred' as const } : each));
+  return { ...unsettled.tally, deferred: failed, reasons: unblamed };
 }
 
 /** The rows of a batch from `from` to before `to`, in batches of `size`. */
 function cut(work: StepsWork, from: number, to: number, size: number): StepsWork[] {
-  const [split, block, start] = work.rank;
   const batches: StepsWork[] = [];
-  for (let at = from; at < to; at += size) {
-    batches.push({ ...work, rank: [split, block, start + at], rows: Math.min(size, to - at), tries: 0, retry: true });
-  }
+  for (let at = from; at < to; at += size) batches.push(rowsOf(work, at, Math.min(size, to - at)));
   return batches;
 }
 
-function tooManyStalls({ outcome, settled, stalls }: StepsRun['checkpoint'], stall: string): Halt | undefined {
-  const retried = outcome.batches.filter(({ retry }) => retry).length;
-  const hopeless = settled === 0 && retried >= MAX_STALLS_BEFORE_ANY_ROW;
-  if (!hopeless && stalls <= MAX_STALLS) return undefined;
-  const advice =
-    'Look for a step that exits, never returns or runs out of memory; or lower batchSize, or raise timeoutSeconds.';
-  return { name: 'ServiceError', message: `${stalls} batches got nowhere: ${stall}. ${advice}` };
+/** Some rows of a batch, as a retry that starts afresh. */
+function rowsOf({ key, rank: [split, block, start], before }: StepsWork, from: number, rows: number): StepsWork {
+  return { kind: 'steps', key, rank: [split, block, start + from], rows, before, tries: 0, retry: true };
 }

@@ -18,14 +18,13 @@ import {
   SUCCESS,
 } from '../write/output-names.ts';
 import {
-  noResult,
   type Phase,
   type PlannedWork,
   type ReturnedWork,
   requeueWork,
+  retryUnanswered,
   takeWaiting,
   throwIfRefused,
-  tryAgain,
 } from './phase.ts';
 
 // Writing starts only when every row has been through the steps, because all parts must have the same columns and
@@ -123,12 +122,9 @@ function evenShares(spills: SpillFile[], parts: number): PartTask['slices'][] {
 }
 
 function retryParts(checkpoint: WaveSlice, wave: ReturnedWork[], doing: string): Halt | undefined {
-  const remainders = wave.map(({ work, result, error }) => {
-    throwIfRefused(result);
-    if (result) return { again: [] };
-    const { name, message } = noResult(doing, error);
-    const advice = /Timed?out/.test(error ?? '') ? ' Or raise dest.partitions.' : '';
-    return tryAgain(work, { name, message: message + advice });
+  const remainders = wave.map((returned) => {
+    throwIfRefused(returned.result);
+    return returned.result ? { again: [] } : retryUnanswered(returned, doing, ' or dest.partitions');
   });
   return requeueWork(checkpoint, remainders);
 }

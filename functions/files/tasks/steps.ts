@@ -2,7 +2,7 @@ import type { BatchResult, Row } from '../../job/batch.ts';
 import { FILE_KEY } from '../../job/file-options.ts';
 import type { FileJob } from '../../job/job.ts';
 import { wordsOf } from '../../job/row.ts';
-import { countIncompleteRows, MAX_EXAMPLES, MAX_KEYS, type Tally } from '../../job/tally.ts';
+import { addFigures, countIncompleteRows, MAX_EXAMPLES, MAX_KEYS, type Tally } from '../../job/tally.ts';
 import { exampleOf, labelColumns, startTally } from '../../run/batch-tally.ts';
 import { packIncomplete } from '../../store/packing.ts';
 import { parentNamer } from '../columns.ts';
@@ -27,10 +27,64 @@ export async function runStoredRows(context: TaskContext, task: StepsTask): Prom
     return { gain: await accumulated.close() };
   }
 
-  const { result, produced } = await runBlock(context, block, task.before.records);
+  const rows = identifiedRows(job, block, task.before.records);
+  const earlier = task.partial === undefined ? undefined : await objects.get<BatchResult>(task.partial);
+  const origins = earlier
+    ? unsettledIn(earlier)
+        .map(({ origin }) => origin)
+        .sort((a, b) => a - b)
+    : [...rows.keys()];
+  const tried = await context.runSteps({
+    rows: origins.map((origin) => rows[origin]).filter((row) => row !== undefined),
+    returns: returnedColumns(job),
+    retry: task.retry,
+  });
+  const told = task.isCanary ? tried.incomplete : unsettledIn(tried);
+  const problem = told.find(({ kind }) => kind === 'deferred') ?? told[0];
+  const steps = { ...tried, items: [], incomplete: problem ? [problem] : [], aggregates: {}, sums: [] };
+  const answer: TaskAnswer = { steps, passed: passedRow(tried, origins) };
+  if (task.isCanary) return answer;
+
+  const result = earlier ? withRetried(earlier, tried, origins) : tried;
+  const produced = takeResult(job, { ...block, rows }, result);
+  if (produced.tally.failed > 0) {
+    const { key } = await objects.addData(result);
+    answer.unsettled = { partial: key, tally: produced.tally, triedAll: !earlier || tried.finished === origins.length };
+    if (!task.isLastAttempt) return answer;
+  }
   await accumulated.add(task.rank, produced);
-  const incomplete = result.incomplete.filter(({ kind }) => kind === 'deferred').slice(0, 1);
-  return { steps: { ...result, items: [], incomplete, aggregates: {}, sums: [] }, gain: await accumulated.close() };
+  return { ...answer, gain: await accumulated.close() };
+}
+
+const unsettledIn = ({ incomplete }: BatchResult) => incomplete.filter(({ kind }) => kind !== 'skipped');
+
+/** Of the rows that passed, the one that models gave the most values. `origins` are the rows' places in the batch. */
+function passedRow({ finished, items, incomplete }: BatchResult, origins: number[]): TaskAnswer['passed'] {
+  const values = new Map(items.map(({ origin, credits = {} }) => [origin, Object.keys(credits).length]));
+  const notPassed = new Set(incomplete.map(({ origin }) => origin));
+  let best: TaskAnswer['passed'];
+  for (const [index, row] of origins.slice(0, finished).entries()) {
+    const own = values.get(index) ?? 0;
+    if (!notPassed.has(index) && own > (best?.values ?? -1)) best = { row, values: own };
+  }
+  return best;
+}
+
+/** A batch's earlier result, with the rows at `origins` as they came out of a retry. Usage is the retry's alone. */
+function withRetried(earlier: BatchResult, retry: BatchResult, origins: number[]): BatchResult {
+  const redone = new Set(origins.slice(0, retry.finished));
+  const merge = <T extends { origin: number }>(kept: T[], added: T[]) =>
+    kept
+      .filter(({ origin }) => !redone.has(origin))
+      .concat(added.map((each) => ({ ...each, origin: origins[each.origin] ?? each.origin })))
+      .sort((a, b) => a.origin - b.origin);
+  return {
+    ...retry,
+    ...addFigures([earlier, retry]),
+    finished: earlier.finished,
+    items: merge(earlier.items, retry.items),
+    incomplete: merge(earlier.incomplete, retry.incomplete),
+  };
 }
 
 /** Runs the steps on a block. `before` records of its file come before its split. */
