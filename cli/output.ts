@@ -29,9 +29,14 @@ export function printJson(value: unknown): void {
   process.stdout.write(`${escapeControls(JSON.stringify(value))}\n`);
 }
 
+/** Text in a colour or in bold, if standard output is a terminal that wants it. */
+export function colored(style: Parameters<typeof styleText>[0], text: string): string {
+  const wanted = process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  return wanted ? styleText(style, text) : text;
+}
+
 export function printHeading(text: string): void {
-  const styled = process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
-  process.stdout.write(`${styled ? styleText('bold', printable(text)) : printable(text)}\n`);
+  process.stdout.write(`${colored('bold', printable(text))}\n`);
 }
 
 /** Writes progress, a warning or an error to standard error. */

@@ -4,10 +4,10 @@ import { evalCommand } from './commands/eval.ts';
 import { exportCommand } from './commands/export.ts';
 import { importCommand } from './commands/import.ts';
 import { initCommand } from './commands/init.ts';
+import { searchCommand, statsCommand } from './commands/query.ts';
 import { retryCommand } from './commands/retry.ts';
 import { refreshCommand, runCommand } from './commands/run.ts';
 import { runsCommand } from './commands/runs.ts';
-import { searchCommand } from './commands/search.ts';
 import { serveCommand } from './commands/serve.ts';
 import { statusCommand } from './commands/status.ts';
 import { trainCommand } from './commands/train.ts';
@@ -20,6 +20,7 @@ const subcommands: Command[] = [
   statusCommand,
   runsCommand,
   searchCommand,
+  statsCommand,
   retryCommand,
   refreshCommand,
   trainCommand,

@@ -20,7 +20,7 @@ export async function withRuntime<T>(options: RuntimeOptions, work: (runtime: Ru
   }
 }
 
-async function openRuntime({ readOnly, config, stack }: RuntimeOptions): Promise<Runtime> {
+export async function openRuntime({ readOnly, config, stack }: RuntimeOptions): Promise<Runtime> {
   if (stack !== undefined) return (await import('./stack/stack-runtime.ts')).stackRuntime(stack);
   const { localRuntime } = await import('./local/local-runtime.ts');
   return localRuntime({ config, readOnly });

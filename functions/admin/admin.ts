@@ -7,13 +7,17 @@ import { type Database, withDatabase } from '../postgres/connection.ts';
 import { releaseFailedRows } from '../postgres/ledger/quarantine.ts';
 import { inspectLedger, migrate } from '../postgres/ledger/schema.ts';
 import { isRequired, isSerial, VECTOR_TYPES } from '../postgres/table/catalog.ts';
+import { splits } from '../postgres/table/chunks.ts';
+import { dividedAtSplit } from '../postgres/table/layout.ts';
 import { inTableTransaction, readTable } from '../postgres/table/open.ts';
 import { type Table, touchedColumn } from '../postgres/table/table.ts';
 import type { Resources } from '../run/invocation.ts';
 import { exportPage } from './export.ts';
 import { importArticles } from './import.ts';
 import type { Admin, Operation, Request, Response } from './operations.ts';
-import { search } from './search.ts';
+import { findArticles } from './query/search.ts';
+import { runQuery, type Selection } from './query/selection.ts';
+import { countArticles, noArticles } from './query/stats.ts';
 import { openOrRead, tableStatus } from './status.ts';
 
 /** Carries out the commands' operations on the database. */
@@ -32,6 +36,21 @@ export function openAdmin(resources: Resources): Admin {
   const dimension = manifest.encoder?.dimension;
   const rolledBack = <T>(work: (db: Database) => Promise<T>) =>
     withDatabase(env, (db) => db.transaction(() => work(db), 'ROLLBACK'));
+  /** Runs a query in a transaction that cannot write, as a standby needs. Undefined if there is no table yet. */
+  const read = <T>(
+    request: Request<'stats' | 'search'>,
+    work: (selection: Selection) => Promise<T>,
+    needsVectors = false,
+  ) =>
+    rolledBack(async (db) => {
+      await db.script('SET TRANSACTION READ ONLY');
+      const [job, ledger] = [tableJob(request.job), await inspectLedger(db)];
+      let table = await readTable(db, job, dimension, ledger);
+      // The articles can be listed and counted before the first run has made their chunk table or side table.
+      const withoutDest = { ...job, steps: splits(job) ? dividedAtSplit(job)[0] : [], dest: undefined };
+      if (!table && !needsVectors) table = await readTable(db, withoutDest, dimension, ledger);
+      return table && runQuery(table, request, work);
+    });
   const pinsOf = (job: string) => identifyModels(modelNames(tableJob(job)), locate);
 
   const handlers: { [Name in Operation]: (request: Request<Name>) => Promise<Response<Name>> } = {
@@ -66,12 +85,14 @@ export function openAdmin(resources: Resources): Admin {
     import: ({ job, articles }) => change(job, (table) => importArticles(table, articles)),
     export: ({ job, after }) => rolledBack((db) => exportPage(db, tableJob(job), after)),
     retry: ({ job }) => change(job, async (table) => ({ freed: await releaseFailedRows(table) })),
-    search: (request) =>
-      rolledBack(async (db) => {
-        await db.script('SET TRANSACTION READ ONLY');
-        const table = await readTable(db, tableJob(request.job), dimension, await inspectLedger(db));
-        return table ? search(table, request) : { hits: [] };
-      }),
+    search: async (request) =>
+      (await read(
+        request,
+        (selection) => findArticles(selection, request),
+        Boolean(request.vector ?? request.like),
+      )) ?? { hits: [], missed: 0 },
+    stats: async (request) =>
+      (await read(request, (selection) => countArticles(selection, request))) ?? noArticles(request),
   };
   return (name, request) => handlers[name](request);
 }

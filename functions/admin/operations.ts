@@ -23,6 +23,54 @@ const tableStatusSchema = z.object({
   warnings: z.array(z.string()),
 });
 
+/** The longest value of a filter. */
+export const MAX_PHRASE_LENGTH = 500;
+/** A search stops counting the articles that it left out at this many. */
+export const MAX_MISSED = 1000;
+
+export const GROUPINGS = [
+  'day',
+  'week',
+  'month',
+  'topic',
+  'sentiment',
+  'source',
+  'people',
+  'organizations',
+  'places',
+] as const;
+
+const filtersSchema = z
+  .object({
+    mentions: z.string(),
+    name: z.string(),
+    /** An ISO date, or a time with its offset. */
+    since: z.string(),
+    until: z.string(),
+    source: z.string(),
+    topic: z.string(),
+    sentiment: z.string(),
+  })
+  .partial();
+const query = filtersSchema.extend({ job, timeoutMs: z.int().min(1).optional() });
+
+/** runtime/query-types.ts describes its fields. */
+const hitSchema = z.object({
+  id: z.string(),
+  score: z.number().nullable(),
+  title: z.string().nullable(),
+  topic: z.string().nullable(),
+  sentiment: z.string().nullable(),
+  url: z.string().nullable(),
+  part: z.int().nullable(),
+  excerpt: z.string().nullable(),
+  published_at: z.string().nullable(),
+  source: z.string().nullable(),
+  topic_score: z.number().nullable(),
+  sentiment_score: z.number().nullable(),
+  copies: z.int().optional(),
+});
+
 /** Everything that a command asks of the database: run in the command's process, or by a stack's admin function. */
 export const operations = {
   /** The jobs as this runtime knows them. */
@@ -84,31 +132,40 @@ export const operations = {
 
   retry: { request: z.object({ job }), response: z.object({ freed: z.int() }) },
 
+  /** The articles nearest to `vector` or to the article `like`, or else the newest. */
   search: {
-    request: z.object({
-      job,
-      encoder: z.string(),
-      vector: z.array(z.number()),
-      /** A remote encoder's probe vectors. */
+    request: query.extend({
+      vector: z.array(z.number()).optional(),
+      /** The id of the model that made the vector, and its fingerprint if it is remote. */
+      encoder: z.string().optional(),
       probes: z.string().optional(),
-      topic: z.string().optional(),
-      sentiment: z.string().optional(),
+      /** The words to count in the articles that are left out. */
+      text: z.string().optional(),
+      like: z.string().optional(),
+      distinct: z.boolean().optional(),
       limit: z.int().min(1),
     }),
     response: z.object({
-      hits: z.array(
+      hits: z.array(hitSchema),
+      /** Null if they could not be counted. A stack that would ignore the newer filters is known by lacking this. */
+      missed: z.int().nullable(),
+    }),
+  },
+
+  stats: {
+    request: query.extend({ by: z.enum(GROUPINGS).optional(), limit: z.int().min(1).optional() }),
+    response: z.object({
+      groups: z.array(
         z.object({
-          id: z.string(),
-          score: z.number(),
-          title: z.string().nullable(),
-          topic: z.string().nullable(),
-          sentiment: z.string().nullable(),
-          url: z.string().nullable(),
-          /** The part that matched, where the job has a chunk table. */
-          part: z.int().nullable(),
-          excerpt: z.string().nullable(),
+          key: z.string().nullable(),
+          articles: z.int(),
+          negative: z.int(),
+          neutral: z.int(),
+          positive: z.int(),
         }),
       ),
+      /** The number of groups before the limit. */
+      total: z.int(),
     }),
   },
 };
@@ -119,3 +176,5 @@ export type Response<Name extends Operation> = z.infer<(typeof operations)[Name]
 export type Admin = <Name extends Operation>(name: Name, request: Request<Name>) => Promise<Response<Name>>;
 export type Hit = Response<'search'>['hits'][number];
 export type Status = Response<'status'>;
+export type QueryFilters = z.infer<typeof filtersSchema>;
+export type Grouping = (typeof GROUPINGS)[number];

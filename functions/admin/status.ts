@@ -25,6 +25,7 @@ import { hasPendingIndex, pendingIndexStatement } from '../postgres/table/pendin
 import type { Table } from '../postgres/table/table.ts';
 import { glimpse } from '../postgres/table/text.ts';
 import type { Status } from './operations.ts';
+import { missingQueryIndexes } from './query/indexes.ts';
 
 const MAX_REASONS = 20;
 
@@ -95,6 +96,7 @@ export async function tableStatus(
       encoder,
       models,
       ledger,
+      total: Math.max(sum(groups), table.relation.estimatedRows),
       done: sum(inState('done')),
       pending: sum(inState('pending')),
     }),
@@ -120,7 +122,7 @@ function modelsInUse(table: Table) {
 const ROWS_WORTH_AN_INDEX = 50_000;
 const FOREIGN_SAMPLES = 5;
 
-interface Findings extends Pick<Status, 'models' | 'done' | 'pending'> {
+interface Findings extends Pick<Status, 'models' | 'total' | 'done' | 'pending'> {
   pins: Pins;
   encoder: EncoderEntry | undefined;
   ledger: LedgerState;
@@ -128,7 +130,7 @@ interface Findings extends Pick<Status, 'models' | 'done' | 'pending'> {
 
 /** What is wrong with the set-up, or could be better. */
 async function setUpWarnings(table: Table, findings: Findings): Promise<string[]> {
-  const { pins, encoder, models, done, pending } = findings;
+  const { pins, encoder, models, total, done, pending } = findings;
   const warnings = Object.values(pins).flatMap((pin) => ('error' in pin ? `A model cannot be had: ${pin.error}` : []));
   if (table.created)
     warnings.push(`There is no table "${tableNameOf(table.relation)}" yet. An import or a run creates it.`);
@@ -147,6 +149,11 @@ async function setUpWarnings(table: Table, findings: Findings): Promise<string[]
     warnings.push(`Every run reads the whole table to find its pending rows. This index ends that: ${statement}`);
   }
   warnings.push(...(await unrecognisedValues(table)));
+  for (const { purpose, statement } of total >= ROWS_WORTH_AN_INDEX ? missingQueryIndexes(table) : []) {
+    warnings.push(
+      `Search and stats read the whole table for ${purpose}. If you use them, this index ends that: ${statement}`,
+    );
+  }
   const advice = await textAdvice(table, pending > 0 ? { refresh: false, pins } : undefined, encoder);
   return [...warnings, ...(await checkWarnings(table, findings)), ...layoutAdvice(table), ...advice];
 }

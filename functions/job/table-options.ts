@@ -16,6 +16,11 @@ export const tableSourceSchema = z.strictObject({
     .describe('The text column or columns'),
   columns: z.record(z.string(), identifier).default({}).describe("The table's own names, as in topic: category"),
   where: z.string().min(1).optional().describe('An SQL condition that a row must meet'),
+  searchWhere: z
+    .string()
+    .min(1)
+    .optional()
+    .describe('The condition for search, stats and the page, in place of where: "true" shows every row'),
   blankIsMissing: z
     .boolean()
     .optional()

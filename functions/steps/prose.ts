@@ -4,7 +4,7 @@ import { isRow } from '../job/row.ts';
 import { parseJson } from '../json.ts';
 
 /** The members in which rich-text editors (ProseMirror, Lexical, Editor.js, Quill, Draft.js and others) keep no text. */
-const STRUCTURE = new Set(
+export const EDITOR_STRUCTURE = new Set(
   (
     'type _type nodeType object id _id key _key _ref version time attrs attributes marks markDefs style textStyle format ' +
     'mode direction tag listType listItem align alignment language tunes entityMap entityRanges inlineStyleRanges ' +
@@ -42,7 +42,7 @@ function stringsOf(value: unknown, inEditor: boolean, depth: number): string {
   const edited = inEditor || typeof nodeTypeOf(value) === 'string' || Array.isArray(value.blocks ?? value.ops);
   // Payload keeps a link's address under `fields`, where news APIs keep the article.
   const isStructure = (name: string) =>
-    STRUCTURE.has(name) || (name === 'fields' && /link$/.test(String(nodeTypeOf(value))));
+    EDITOR_STRUCTURE.has(name) || (name === 'fields' && /link$/.test(String(nodeTypeOf(value))));
   const members = Object.entries(value).flatMap(([name, member]) => (edited && isStructure(name) ? [] : [member]));
   return joined(members, edited, ' ');
 }

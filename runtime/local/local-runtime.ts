@@ -22,11 +22,22 @@ export interface LocalOptions {
   readOnly?: boolean;
 }
 
+const scratchFolders = new Set<string>();
+
+function removeScratch(folder: string): void {
+  rmSync(folder, { recursive: true, force: true });
+  scratchFolders.delete(folder);
+}
+
+// A program may exit without closing its runtimes.
+process.on('exit', () => scratchFolders.forEach(removeScratch));
+
 /** This computer. Nothing is started until it is needed. */
 export function localRuntime({ config: configPath, env = process.env, readOnly = false }: LocalOptions): Runtime {
   const config = loadConfig(configPath);
   const home = resolve(env.PRESSRUN_HOME || '.pressrun');
   const scratch = mkdtempSync(join(tmpdir(), 'pressrun-'));
+  scratchFolders.add(scratch);
   const functionEnv: FunctionEnvironment = {
     PRESSRUN_MANIFEST: join(scratch, 'manifest.json'),
     PRESSRUN_WORK_STORE: env.PRESSRUN_WORK_STORE || join(home, 'work'),
@@ -81,7 +92,7 @@ export function localRuntime({ config: configPath, env = process.env, readOnly =
 
     async close() {
       await database?.close();
-      rmSync(scratch, { recursive: true, force: true });
+      removeScratch(scratch);
     },
   };
 }

@@ -30,6 +30,8 @@ export interface Relation {
   encoding: string;
   /** The valid B-tree indexes, each with the numbers of its key columns. */
   indexes: { columns: number[]; unique: boolean; predicate: string | null }[];
+  /** Every valid index that covers all rows, as Postgres prints it. */
+  indexDefinitions: string[];
   columns: Column[];
 }
 
@@ -49,7 +51,10 @@ export async function describeRelation(db: Database, schema: string | undefined,
         SELECT json_build_object('columns', i.indkey[0 : i.indnkeyatts - 1], 'unique', i.indisunique,
           'predicate', pg_get_expr(i.indpred, i.indrelid))
         FROM pg_index i WHERE i.indrelid = c.oid AND i.indisvalid AND pg_index_column_has_property(i.indexrelid, 1, 'orderable')
-      ) AS indexes
+      ) AS indexes,
+      ARRAY(
+        SELECT pg_get_indexdef(i.indexrelid) FROM pg_index i WHERE i.indrelid = c.oid AND i.indisvalid AND i.indpred IS NULL
+      ) AS "indexDefinitions"
     FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
     WHERE c.oid = to_regclass(${text})`);
   if (!relation) return undefined;
