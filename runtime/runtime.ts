@@ -6,8 +6,8 @@ import type { ExecutionInput } from '../functions/run/state.ts';
 
 /** Hears of an execution while it goes on. */
 export interface Watcher {
-  /** `done` of about `total` rows have been through the executors. */
-  progress(run: { job: string; done: number; total: number | null }): void;
+  /** `done` of about `total` rows have been through the executors, the busiest of which needs `busySeconds` more. */
+  progress(run: { job: string; done: number; total: number | null; busySeconds?: number }): void;
   ended(summary: RunSummary): void;
 }
 

@@ -27,7 +27,7 @@ export function reportPage(detail: RunDetail): string {
         <p>${run.refresh ? 'Refresh' : 'Run'} <code>${run.runId}</code>, started <time>${formatTime(run.startedAt)}</time></p>
       </header>
       ${error && html`<p class="banner failed"><b>${error.name}</b> ${error.message}</p>`}
-      ${run.status === 'running' && html`<p class="banner running">This run has not ended. These figures are as of its last wave.</p>`}
+      ${run.status === 'running' && html`<p class="banner running">This run has not ended. Its rows and labels are as of its last wave.</p>`}
       ${run.warnings.map((warning) => html`<p class="banner partial"><b>Warning</b> ${warning}</p>`)}
       ${headlineFigures(detail)}
       <div class="cards">

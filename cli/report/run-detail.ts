@@ -1,6 +1,6 @@
 import { InputError } from '../../functions/errors.ts';
 import type { History } from '../../functions/history/history.ts';
-import type { BatchReport, RunRecord, WaveRecord } from '../../functions/history/records.ts';
+import type { BatchReport, RunHeartbeat, RunRecord, WaveRecord } from '../../functions/history/records.ts';
 import { sumTallies } from '../../functions/job/tally.ts';
 import { estimateCost, type FileTraffic } from '../cost.ts';
 
@@ -19,14 +19,27 @@ export async function findRun(history: History, wanted: string): Promise<RunDeta
   const ids = await history.runIds();
   const id = wanted === 'last' ? ids[0] : ids.find((known) => known === wanted);
   const run = id === undefined ? undefined : await history.run(id);
-  if (run) return describeRun(run, await history.waves(run.runId));
+  if (run) return describeRun(run, await history.waves(run.runId), await heartbeatOf(history, run));
   if (ids.length === 0) throw new InputError('There has been no run yet. `pressrun run` starts one.');
   throw new InputError(`There is no run "${wanted.slice(0, 100)}". \`pressrun runs\` lists them.`);
 }
 
-/** A run with all that follows from its waves. One that has not ended is described as of its last wave. */
-export function describeRun(run: RunRecord, waves: WaveRecord[]) {
-  const batches = waves.flatMap(({ wave, batches }) => batches.map((batch) => ({ ...batch, wave })));
+/** The latest news of a run that has not ended. A stack's runs have none. */
+export const heartbeatOf = async (history: History, { runId, status }: RunRecord) =>
+  status === 'running' ? history.heartbeat(runId) : undefined;
+
+/** About how many rows have been through the executors, whether they are written yet or not. */
+export const rowsDone = ({ processed, skipped, failed, postponed }: RunRecord, heartbeat?: RunHeartbeat) =>
+  Math.max(processed + skipped + failed + postponed, heartbeat?.done ?? 0);
+
+/** A run with all that follows from its waves. One that has not ended is as of its heartbeat, or else its last wave. */
+export function describeRun(run: RunRecord, waves: WaveRecord[], heartbeat?: RunHeartbeat) {
+  const written = new Set(waves.map(({ wave }) => wave));
+  const batches = [
+    ...waves.flatMap(({ wave, batches }) => batches.map((batch) => ({ ...batch, wave }))),
+    ...(heartbeat?.batches.filter(({ wave }) => !written.has(wave)) ?? []),
+  ];
+  const secondsSoFar = heartbeat && (heartbeat.at - Date.parse(run.startedAt)) / 1000;
   const { check, partition, map, reduce } = run.stages;
   const controlSeconds = (check + partition + reduce) / 1000;
   const executorSeconds = batches.reduce((sum, { work }) => sum + (work ? work.endedAt - work.startedAt : 0), 0) / 1000;
@@ -34,8 +47,11 @@ export function describeRun(run: RunRecord, waves: WaveRecord[]) {
     run,
     waves,
     batches,
+    /** The waves that have begun, written or not. */
+    waveCount: new Set([...written, ...batches.map(({ wave }) => wave)]).size,
+    done: rowsDone(run, heartbeat),
     tally: run.status === 'running' ? sumTallies(waves.map(({ tally }) => tally)) : run,
-    seconds: run.status === 'running' ? controlSeconds + map / 1000 : run.seconds,
+    seconds: run.status === 'running' ? (secondsSoFar ?? controlSeconds + map / 1000) : run.seconds,
     error: run.status === 'running' ? undefined : run.error,
     executors: new Set(batches.flatMap(({ work }) => work?.executor ?? [])).size,
     executorSeconds,

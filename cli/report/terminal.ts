@@ -3,7 +3,7 @@ import { summaryJson } from '../../runtime/runtime.ts';
 import { formatDollars } from '../cost.ts';
 import { columns, counted, formatDuration, formatNumber, print, printHeading } from '../output.ts';
 import { printSection, printSummary } from '../summary.ts';
-import { costLines, formatTime, type RunDetail, STAGES, WAVE_HEADINGS, waveFigures } from './run-detail.ts';
+import { costLines, formatTime, type RunDetail, rowsDone, STAGES, WAVE_HEADINGS, waveFigures } from './run-detail.ts';
 
 const MAX_LINES = 20;
 
@@ -14,8 +14,15 @@ export function runJson(run: RunRecord) {
   return progress;
 }
 
-export function detailJson({ run, batches, executors, retries, cost }: RunDetail) {
-  return { ...runJson(run), executors, retries, estimatedDollars: cost, timeline: batches };
+export function detailJson({ run, done, batches, executors, retries, cost }: RunDetail) {
+  return {
+    ...runJson(run),
+    ...(run.status === 'running' && { done }),
+    executors,
+    retries,
+    estimatedDollars: cost,
+    timeline: batches,
+  };
 }
 
 export function printRuns(runs: RunRecord[]): void {
@@ -39,8 +46,7 @@ export function printRuns(runs: RunRecord[]): void {
 
 export function printRun(detail: RunDetail): void {
   const { run, waves, batches, executors, retries, error, cost } = detail;
-  if (run.status === 'running')
-    printHeading(`${run.job} has not ended: ${counted(run.processed, 'row')} processed so far.`);
+  if (run.status === 'running') printUnended(detail);
   else printSummary(run);
   printSection('Error', error ? [`  ${error.name}: ${error.message}`] : []);
   printSection(
@@ -49,7 +55,7 @@ export function printRun(detail: RunDetail): void {
   );
   printSection(`Run ${run.runId}`, [
     `  Started ${formatTime(run.startedAt)}`,
-    `  ${counted(waves.length, 'wave')}, ${counted(batches.length, 'batch', 'batches')} on ${counted(executors, 'executor')}, ${counted(retries, 'retry', 'retries')}`,
+    `  ${counted(detail.waveCount, 'wave')}, ${counted(batches.length, 'batch', 'batches')} on ${counted(executors, 'executor')}, ${counted(retries, 'retry', 'retries')}`,
   ]);
   printSection('Waves', waves.length > 0 ? shortened(columns([WAVE_HEADINGS, ...waves.map(waveFigures)])) : []);
   printSection(
@@ -66,6 +72,16 @@ export function printRun(detail: RunDetail): void {
     ...columns(costLines(detail).map(([service, dollars]) => [service, formatDollars(dollars)])),
     '  This leaves out the database, endpoints and logs.',
   ]);
+}
+
+function printUnended({ run, done }: RunDetail): void {
+  const written = rowsDone(run);
+  const ofAll = run.pending === null ? '' : ` of ${formatNumber(run.pending)}`;
+  printHeading(
+    done > written
+      ? `${run.job} has not ended: about ${formatNumber(done)}${ofAll} rows are done, of which ${formatNumber(written)} are written.`
+      : `${run.job} has not ended: ${counted(run.processed, 'row')} processed so far.`,
+  );
 }
 
 function shortened(lines: string[]): string[] {

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
+import { IN_PROCESS } from '../backends/order.ts';
 import { ConfigError, messageOf, reasonOf, StoreError } from '../errors.ts';
 import { aggregate } from '../job/aggregate.ts';
 import type { Batch, BatchResult, IncompleteRow, Item } from '../job/batch.ts';
@@ -18,6 +19,8 @@ export const EXECUTOR = randomBytes(3).toString('hex');
 const FIRST_SLICE_ROWS = 32;
 const FIRST_SLOW_SLICE_ROWS = 4;
 const SLICE_GROWTH = 16;
+/** Where small slices cost nothing, one lasts about this long, so that progress is heard of often. */
+const SLICE_MS = 2000;
 /** The most time kept back for writing the result. */
 const MAX_MARGIN_MS = 15_000;
 
@@ -60,6 +63,12 @@ export async function executeBatch(
       noteUsage: (note) => addUsage(backends, note),
     });
     const firstSize = job.steps.some(({ slow }) => slow) ? FIRST_SLOW_SLICE_ROWS : FIRST_SLICE_ROWS;
+    const report = (justFinished: number, size: number, msPerRow?: number) => {
+      const rowsLeft = batch.rows.length - result.finished;
+      const slice = { justFinished, msPerRow, nextSlice: Math.min(size, rowsLeft), rowsLeft };
+      invocation.reportProgress?.({ executor: EXECUTOR, retry: batch.retry ?? false, ...slice });
+    };
+    report(0, firstSize);
     for (let size = firstSize; size > 0 && result.finished < batch.rows.length; ) {
       const sliceStart = Date.now();
       const input = itemsOf(batch, result.finished, size);
@@ -69,6 +78,8 @@ export async function executeBatch(
       result.finished += input.length;
       const msPerRow = (Date.now() - sliceStart + 1) / input.length;
       size = Math.min(size * SLICE_GROWTH, Math.floor((deadline - Date.now()) / 2 / msPerRow));
+      if (onlyComputes(job, backends)) size = Math.min(size, Math.max(firstSize, Math.floor(SLICE_MS / msPerRow)));
+      report(input.length, size, msPerRow);
     }
   } catch (error) {
     if (error instanceof StoreError) throw error;
@@ -81,6 +92,10 @@ export async function executeBatch(
   }
   return { ...result, endedAt: Date.now() };
 }
+
+/** Whether no step waits for a server or runs a user's code, either of which may be faster on many rows at once. */
+const onlyComputes = ({ steps }: Job, usage: Usage[]) =>
+  steps.every(({ code, use }) => !code && use !== 'lambda') && usage.every(({ backend }) => backend === IN_PROCESS);
 
 /** A last step that tries the job's sums, so that a value which is no number costs only its row. */
 function sumCheck({ aggregate: measures }: Job): OpenStep[] {

@@ -3,6 +3,8 @@ import type { z } from 'zod';
 import { ConfigError } from '../errors.ts';
 import type { Store } from '../store/store.ts';
 import {
+  heartbeatSchema,
+  type RunHeartbeat,
   type RunProgress,
   type RunRecord,
   type RunSummary,
@@ -16,6 +18,7 @@ import {
 // summary are separate objects, so that a task which runs late cannot make an ended run look alive.
 const progressKey = (runId: string) => `runs/${runId}.progress.json`;
 const summaryKey = (runId: string) => `runs/${runId}.summary.json`;
+const heartbeatKey = (runId: string) => `heartbeats/${runId}.json`;
 const probesKey = (name: string) => `probes/${name}.json`;
 const idIn = (key: string) => key.slice('runs/'.length, key.indexOf('.'));
 const wavesFolder = (runId: string) => `waves/${runId}/`;
@@ -41,6 +44,11 @@ export function openHistory(store: Store) {
     saveSummary: (run: RunSummary) => store.put(summaryKey(run.runId), JSON.stringify(run)),
     saveWave: (runId: string, wave: WaveRecord) =>
       store.put(`${wavesFolder(runId)}${String(wave.wave).padStart(5, '0')}.json`, JSON.stringify(wave)),
+
+    saveHeartbeat: (runId: string, heartbeat: RunHeartbeat) =>
+      store.put(heartbeatKey(runId), JSON.stringify(heartbeat)),
+    heartbeat: (runId: string) => read(heartbeatKey(runId), heartbeatSchema),
+    forgetHeartbeat: (runId: string) => store.delete([heartbeatKey(runId)]),
 
     /** The ids of all runs, newest first. */
     async runIds(): Promise<string[]> {
@@ -76,7 +84,7 @@ export function openHistory(store: Store) {
 
     async forget(runId: string): Promise<void> {
       await store.clear(wavesFolder(runId));
-      await store.delete([progressKey(runId), summaryKey(runId)]);
+      await store.delete([progressKey(runId), summaryKey(runId), heartbeatKey(runId)]);
     },
   };
 }

@@ -53,6 +53,16 @@ export const runProgressSchema = runHeader.extend({
   deadAfter: z.number().optional(),
 });
 
+/** What a run on a laptop writes every second, as its progress is only as of its last wave. */
+export const heartbeatSchema = z.object({
+  /** In milliseconds since the epoch. */
+  at: z.number(),
+  /** About how many rows have been through the executors. */
+  done: z.int(),
+  /** The batches whose wave is not written yet, each with the rows that it has got through. */
+  batches: z.array(batchReportSchema.extend({ wave: z.int() })),
+});
+
 /** A run that has ended. */
 export const runSummarySchema = runHeader.extend({
   ...tallySchema.omit({ sums: true }).shape,
@@ -67,6 +77,7 @@ export const runSummarySchema = runHeader.extend({
 });
 
 export type BatchReport = z.infer<typeof batchReportSchema>;
+export type RunHeartbeat = z.infer<typeof heartbeatSchema>;
 export type WaveRecord = z.infer<typeof waveRecordSchema>;
 export type RunProgress = z.infer<typeof runProgressSchema>;
 export type RunSummary = z.infer<typeof runSummarySchema>;

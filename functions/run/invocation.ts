@@ -26,13 +26,27 @@ export interface Resources {
   locate(path: string): string;
 }
 
-export interface Invocation extends Resources {
+/** What an executor says of its batch before the first slice and after each. */
+export interface SliceProgress {
+  executor: string;
+  retry: boolean;
+  /** The rows of the slice that has just ended, and the time that each took. */
+  justFinished: number;
+  msPerRow?: number;
+  nextSlice: number;
+  rowsLeft: number;
+}
+
+export interface Invocation extends Resources, Pick<LambdaContext, 'reportProgress'> {
   remainingMs(): number;
   /** True once a third of the invocation's time is left: time to stop, and go on in the next. */
   shortOfTime(): boolean;
 }
 
-export type LambdaContext = Pick<Context, 'getRemainingTimeInMillis'>;
+export interface LambdaContext extends Pick<Context, 'getRemainingTimeInMillis'> {
+  /** Only a laptop has this: on Lambda nobody is listening. */
+  reportProgress?(progress: SliceProgress): void;
+}
 
 export async function openResources(env: NodeJS.ProcessEnv): Promise<Resources> {
   const { PRESSRUN_MANIFEST, PRESSRUN_WORK_STORE, PRESSRUN_HISTORY_STORE } = environmentSchema.parse(env);
@@ -48,7 +62,12 @@ export async function openResources(env: NodeJS.ProcessEnv): Promise<Resources> 
 export function withDeadline(resources: Resources, context: LambdaContext): Invocation {
   const remainingMs = () => context.getRemainingTimeInMillis();
   const reserve = remainingMs() / 3;
-  return { ...resources, remainingMs, shortOfTime: () => remainingMs() < reserve };
+  return {
+    ...resources,
+    remainingMs,
+    shortOfTime: () => remainingMs() < reserve,
+    reportProgress: context.reportProgress,
+  };
 }
 
 let resources: Promise<Resources> | undefined;

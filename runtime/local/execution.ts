@@ -6,8 +6,9 @@ import { abandonRuns } from '../../functions/machine/finish.ts';
 import type { Resources } from '../../functions/run/invocation.ts';
 import { type ExecutionInput, type State, stateSchema } from '../../functions/run/state.ts';
 import type { Watcher } from '../runtime.ts';
-import { type Invoke, runStateMachine } from './engine.ts';
-import type { FunctionPool } from './function-pool.ts';
+import { type Invoke, runStateMachine, type TaskName } from './engine.ts';
+import type { FunctionPool, ProgressListener } from './function-pool.ts';
+import { trackProgress } from './progress.ts';
 import { localExecution } from './recovery.ts';
 
 const CONTROL_TIMEOUT_MS = 900_000;
@@ -15,8 +16,8 @@ const CONTROL_TIMEOUT_MS = 900_000;
 const GRACE_MS = 1000;
 
 const taskEventSchema = z.object({ state: stateSchema });
-const executeEventSchema = z.object({ job: z.string() });
-const executeResultSchema = z.object({ batch: z.int(), finished: z.int().default(0) });
+const executeEventSchema = z.object({ job: z.string(), batch: z.int() });
+const executeResultSchema = z.object({ finished: z.int().default(0) });
 
 export interface Pools {
   control: FunctionPool;
@@ -24,11 +25,11 @@ export interface Pools {
 }
 
 /** Hands each task of the state machine to a process of its pool. */
-export function invokeIn(pools: Pools, { manifest }: Resources): Invoke {
-  return (task, event) => {
+export function invokeIn(pools: Pools, { manifest }: Resources) {
+  return (task: TaskName, event: unknown, onProgress?: ProgressListener) => {
     if (task !== 'Execute') return pools.control.invoke(task.toLowerCase(), event, CONTROL_TIMEOUT_MS);
     const { timeoutSeconds } = findJob(manifest, executeEventSchema.parse(event).job);
-    return pools.executors.invoke('handler', event, timeoutSeconds * 1000 + GRACE_MS);
+    return pools.executors.invoke('handler', event, timeoutSeconds * 1000 + GRACE_MS, onProgress);
   };
 }
 
@@ -42,45 +43,44 @@ export async function execute(
 ) {
   const invoke = invokeIn(pools, resources);
   let state: State | undefined;
-  /** The rows that each batch's executor got through, until its wave is written and counted. */
-  const unwritten = new Map<number, number>();
+  const progress = trackProgress(watcher, resources.history);
 
   async function report(next: State): Promise<void> {
     const ended = next.runs.length > (state?.runs.length ?? 0) ? next.runs.at(-1) : undefined;
     state = next;
+    if (ended) progress.setRun(undefined);
     const summary = ended && (await resources.history.run(ended.runId));
     if (summary && summary.status !== 'running') watcher.ended(summary);
     if (!next.run || next.next === 'Finish') return;
-    const { job, counts, pending, concurrency, batches } = next.run;
+    const { concurrency, batches } = next.run;
     // The first executor loads its bundle while Partition works.
     pools.executors.warm(Math.min(concurrency, Math.max(1, batches.length)));
-    const atExecutors = [...unwritten.values()].reduce((sum, rows) => sum + rows, 0);
-    watcher.progress({
-      job,
-      done: counts.processed + counts.skipped + counts.failed + counts.postponed + atExecutors,
-      total: pending,
-    });
+    progress.setRun(next.run);
+  }
+
+  async function executeTracked(event: unknown): Promise<unknown> {
+    const batch = progress.startBatch(executeEventSchema.parse(event).batch);
+    let result: unknown = {};
+    try {
+      result = await invoke('Execute', event, batch.hear);
+      return result;
+    } finally {
+      batch.end(executeResultSchema.parse(result).finished);
+    }
   }
 
   const watched: Invoke = async (task, event) => {
+    if (task === 'Execute') return executeTracked(event);
     if (task === 'Check') state = taskEventSchema.parse(event).state;
     const result = await invoke(task, event);
-    if (task === 'Execute') {
-      const { batch, finished } = executeResultSchema.parse(result);
-      unwritten.set(batch, finished);
-      if (state) await report(state);
-    } else {
-      const next = stateSchema.parse(result);
-      const inFlight = new Set([next.run?.batches, next.run?.behind].flat());
-      for (const batch of unwritten.keys()) if (!inFlight.has(batch)) unwritten.delete(batch);
-      await report(next);
-    }
+    await report(stateSchema.parse(result));
     return result;
   };
 
   try {
     await runStateMachine({ arn: localExecution(), input, invoke: watched, signal });
   } catch (error) {
+    await progress.stop();
     if (state?.next === 'Fail' && state.runs.length > 0) return;
     await Promise.all([pools.control.close(), pools.executors.close()]);
     const cause = signal.aborted
@@ -90,5 +90,7 @@ export async function execute(
     const ended = prefix ? await abandonRuns(resources, prefix, cause) : [];
     for (const summary of ended) watcher.ended(summary);
     if (ended.length === 0 && !signal.aborted) throw error;
+  } finally {
+    await progress.stop();
   }
 }

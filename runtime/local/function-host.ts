@@ -2,9 +2,10 @@
 import { pathToFileURL } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { messageOf } from '../../functions/errors.ts';
-import type { HostCall, HostReply } from './function-pool.ts';
+import type { LambdaContext } from '../../functions/run/invocation.ts';
+import type { HostCall, HostProgress, HostReply } from './function-pool.ts';
 
-const reply = (message: HostReply) => process.send?.(message, () => {});
+const reply = (message: HostReply | HostProgress) => process.send?.(message, () => {});
 
 // Ctrl-C reaches the whole process group, and it is for the command to decide what stops when.
 process.on('SIGINT', () => {});
@@ -27,7 +28,10 @@ process.on('message', async ({ handler, event, timeoutMs }: HostCall) => {
   try {
     reply({
       kind: 'result',
-      result: await bundle[handler](event, { getRemainingTimeInMillis: () => deadline - Date.now() }),
+      result: await bundle[handler](event, {
+        getRemainingTimeInMillis: () => deadline - Date.now(),
+        reportProgress: (progress) => reply({ kind: 'progress', progress }),
+      } satisfies LambdaContext),
     });
   } catch (error) {
     reply({ kind: 'error', name: error instanceof Error ? error.name : 'Error', message: messageOf(error) });

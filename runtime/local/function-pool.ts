@@ -2,6 +2,7 @@
 // endless loop costs one task, as it does on AWS.
 import { fork } from 'node:child_process';
 import { namedError } from '../../functions/errors.ts';
+import type { SliceProgress } from '../../functions/run/invocation.ts';
 import { packagePath } from '../../installation/paths.ts';
 
 export interface PoolOptions {
@@ -26,7 +27,10 @@ function startSandbox({ bundle, env, watch }: PoolOptions) {
     child.on('error', (error) => died(`The function's process failed: ${error.message}`));
   });
   let hear = (_reply: HostReply) => {};
-  child.on('message', (reply: HostReply) => hear(reply));
+  let hearProgress: ProgressListener | undefined;
+  child.on('message', (reply: HostReply | HostProgress) =>
+    reply.kind === 'progress' ? hearProgress?.(reply.progress) : hear(reply),
+  );
   void exited.then((reply) => hear(reply));
   const nextReply = () => new Promise<HostReply>((resolve) => (hear = resolve));
   const ready = nextReply();
@@ -35,7 +39,8 @@ function startSandbox({ bundle, env, watch }: PoolOptions) {
     get alive() {
       return child.connected && !child.killed;
     },
-    async call(call: HostCall): Promise<HostReply> {
+    async call(call: HostCall, onProgress?: ProgressListener): Promise<HostReply> {
+      hearProgress = onProgress;
       // As on Lambda, loading the bundle does not count against the time-out.
       const loaded = await ready;
       if (loaded.kind !== 'ready' || !child.connected) return loaded.kind === 'error' ? loaded : exited;
@@ -72,11 +77,11 @@ export function functionPool(options: PoolOptions) {
     warm(count: number): void {
       while (!closed && all.size < count) idle.push(start());
     },
-    async invoke(handler: string, event: unknown, timeoutMs: number): Promise<unknown> {
+    async invoke(handler: string, event: unknown, timeoutMs: number, onProgress?: ProgressListener): Promise<unknown> {
       let sandbox = idle.pop();
       for (; sandbox && !sandbox.alive; sandbox = idle.pop()) all.delete(sandbox);
       sandbox ??= start();
-      const reply = await sandbox.call({ handler, event, timeoutMs });
+      const reply = await sandbox.call({ handler, event, timeoutMs }, onProgress);
       if (reply.kind === 'error' && /^(Runtime|Sandbox)\./.test(reply.name)) {
         all.delete(sandbox);
         await sandbox.stop();
@@ -103,3 +108,7 @@ export interface HostCall {
 /** What comes back: once that the bundle has loaded, and then one answer for each call. */
 export type HostReply =
   { kind: 'ready' } | { kind: 'result'; result: unknown } | { kind: 'error'; name: string; message: string };
+
+/** What may come back any number of times before a call's answer. */
+export type HostProgress = { kind: 'progress'; progress: SliceProgress };
+export type ProgressListener = (progress: SliceProgress) => void;
