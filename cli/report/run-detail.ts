@@ -19,13 +19,13 @@ export async function findRun(history: History, wanted: string): Promise<RunDeta
   const ids = await history.runIds();
   const id = wanted === 'last' ? ids[0] : ids.find((known) => known === wanted);
   const run = id === undefined ? undefined : await history.run(id);
-  if (run) return describeRun(run, await history.waves(run.runId), await heartbeatOf(history, run));
+  if (run) return describeRun(run, await history.waves(run.runId), await latestHeartbeat(history, run));
   if (ids.length === 0) throw new InputError('There has been no run yet. `pressrun run` starts one.');
   throw new InputError(`There is no run "${wanted.slice(0, 100)}". \`pressrun runs\` lists them.`);
 }
 
 /** The latest news of a run that has not ended. A stack's runs have none. */
-export const heartbeatOf = async (history: History, { runId, status }: RunRecord) =>
+export const latestHeartbeat = async (history: History, { runId, status }: RunRecord) =>
   status === 'running' ? history.heartbeat(runId) : undefined;
 
 /** About how many rows have been through the executors, whether they are written yet or not. */

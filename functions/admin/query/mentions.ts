@@ -54,12 +54,12 @@ export const wordIndexExpression = (table: Table) =>
     ? wordList(table, ({ identifier }) => raw(identifier)).text
     : undefined;
 
-type Reference = (column: Column) => Sql;
+type ColumnReference = (column: Column) => Sql;
 
-const wordList = (table: Table, reference: Reference) =>
+const wordList = (table: Table, reference: ColumnReference) =>
   sql`regexp_split_to_array(lower((${wholeText(table, reference)}) COLLATE "C"), '${raw(WORD_SEPARATOR)}')`;
 
-const wholeText = ({ text }: Table, reference: Reference) =>
+const wholeText = ({ text }: Table, reference: ColumnReference) =>
   join(
     text.map(({ column }) => sql`coalesce(${proseSql(column, reference(column))}, '')`),
     " || ' ' || ",
