@@ -13,12 +13,14 @@ export const importCommand = command(
   'Add articles from files to the table, each only once',
   'pressrun import articles.jsonl',
   'pressrun import "archive/*.csv.gz" --date-order dmy --column content=story_text',
+  'curl -fsS https://example.com/feed.xml | pressrun import - --update',
 )
   .argument(
     '<file...>',
     'CSV, JSON, Parquet, xlsx, RSS or text: a file, folder or glob, local or s3://; - is standard input',
   )
   .option('--column <column=name>', "the file's name for a column of the table (repeatable)", addColumn)
+  .option('--update', "correct the articles that are already there, by their feed's id or else their URL")
   .addOption(new Option('--date-order <order>', 'how to read 01/02/2024').choices(['dmy', 'mdy']))
   .action(importArticles);
 
@@ -41,6 +43,8 @@ async function importArticles(given: string[], { config, stack, job, json, ...op
   );
   if (json) return printJson(result);
   const parts = [`Imported ${counted(result.imported, 'article')} from ${counted(result.files, 'file')}`];
+  if (result.updated) parts.push(`${formatNumber(result.updated)} updated`);
+  if (result.changed) parts.push(`${formatNumber(result.changed)} changed and left out`);
   if (result.duplicates > 0) parts.push(`${formatNumber(result.duplicates)} already imported`);
   if (result.skipped > 0) parts.push(`${counted(result.skipped, 'bad record')} skipped`);
   print(`${parts.join('; ')}.`);

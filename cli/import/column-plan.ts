@@ -16,7 +16,7 @@ const CONTENT = [
   ...['plain_text', 'body_text', 'content_text', 'content_html'],
 ];
 const SUMMARY = ['summary', 'description', 'abstract', 'short_description'];
-const DATE = [
+export const DATE_NAMES = [
   // WordPress's `date` is the site's local time, with no zone.
   ...['published_at', 'published', 'date_gmt', 'date', 'pub_date', 'publish_date', 'published_date'],
   ...[
@@ -29,16 +29,27 @@ const DATE = [
     'seendate',
   ],
 ];
+export const URL_NAMES = ['url', 'link', 'web_url', 'permalink', 'article_url', 'canonical_url', 'href', 'uri'];
+export const OUTLET_NAMES = [
+  'source',
+  'publisher',
+  'publication',
+  'outlet',
+  'source_name',
+  'source_domain',
+  'sitename',
+  'domain',
+];
 
 /** The names that people give to the same column. */
 const SYNONYMS = [
   ['title', 'headline', 'heading', 'web_title'],
   CONTENT,
   SUMMARY,
-  ['url', 'link', 'web_url', 'permalink'],
-  DATE,
+  URL_NAMES,
+  DATE_NAMES,
   ['author', 'authors', 'byline'],
-  ['source', 'publisher', 'publication', 'outlet', 'source_name', 'source_domain', 'sitename', 'domain'],
+  OUTLET_NAMES,
   ['language', 'lang'],
   ['keywords', 'tags'],
 ];
@@ -60,7 +71,7 @@ export function findTargets(job: TableJob, columns: TableColumn[], chosen: Recor
 
   function namesOf(name: string): string[] {
     const isLastText = name === job.text.at(-1);
-    const synonyms = SYNONYMS.find((names) => names.includes(name)) ?? (isLastText ? CONTENT : []);
+    const synonyms = SYNONYMS.find((names) => findColumn(name, names)) ?? (isLastText ? CONTENT : []);
     // A feed's description is all the content that it has.
     const last = isLastText && synonyms === CONTENT ? SUMMARY.slice(1) : [];
     return [job.source.columns[name] ?? name, name, ...synonyms, ...last].filter((other) => !findColumn(other, taken));
@@ -72,6 +83,20 @@ export function findTargets(job: TableJob, columns: TableColumn[], chosen: Recor
       return { ...column, names: choice === undefined ? [...new Set(namesOf(column.name))] : [choice].filter(Boolean) };
     })
     .sort((a, b) => Number(job.text.includes(b.name)) - Number(job.text.includes(a.name)));
+}
+
+/** Whether a column with an unknown name holds the articles' own addresses, to judge by some of its values. */
+export function holdsArticleUrls(name: string, values: unknown[]): boolean {
+  const given = values.filter((value) => value);
+  return (
+    !/image|img|photo|picture|thumb|cover|icon|logo|avatar|video|audio|media|enclosure|feed|author|licen[sc]e/i.test(
+      name,
+    ) &&
+    given.length > 0 &&
+    given.every(
+      (value) => /^https?:\/\/\S+$/.test(String(value)) && !/\.(jpe?g|png|gif|webp|svg|mp[34])$/i.test(String(value)),
+    )
+  );
 }
 
 /** Which of a record's keys fills each target. No key fills two, and a column's own name beats any synonym. */

@@ -3,8 +3,9 @@
 
 import { createHash } from 'node:crypto';
 import type { Request } from '../../functions/admin/operations.ts';
-import { InputError } from '../../functions/errors.ts';
+import { ConfigError, InputError } from '../../functions/errors.ts';
 import { membersOf } from '../../functions/files/read/archive.ts';
+import { findColumn } from '../../functions/files/read/column-names.ts';
 import { openFileSystem } from '../../functions/files/read/file-system.ts';
 import { listFiles, type SourceFile } from '../../functions/files/read/list-files.ts';
 import type { Row } from '../../functions/job/batch.ts';
@@ -13,9 +14,10 @@ import type { ReadOptions } from '../../functions/job/read-options.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
 import { counted, excerpt, note } from '../output.ts';
 import { progressDisplay } from '../progress.ts';
-import { findTargets } from './column-plan.ts';
+import { findTargets, holdsArticleUrls, URL_NAMES } from './column-plan.ts';
 import { type DateOrder, learnDateOrder, readDatesAs } from './dates.ts';
 import { articlesIn, type ImportFindings, type ImportPlan } from './read-articles.ts';
+import { holdsText } from './values.ts';
 
 /** An import of fewer is over too soon to need a progress bar. */
 const LONG_IMPORT_ARTICLES = 10_000;
@@ -24,6 +26,8 @@ export interface ImportOptions extends Partial<ReadOptions> {
   dateOrder?: DateOrder;
   /** The file's name for a column of the table, or `''` to leave that column unfilled. */
   column?: Record<string, string>;
+  /** Corrects the articles that are already there. */
+  update?: boolean;
 }
 
 export interface ImportResult {
@@ -33,6 +37,10 @@ export interface ImportResult {
   duplicates: number;
   /** Bad records, with `onBadRecord: skip`. */
   skipped: number;
+  /** Articles that `update` corrected. */
+  updated?: number;
+  /** Without it: articles that were left out, as they are already there with another text. Absent if none were. */
+  changed?: number;
 }
 
 /**
@@ -43,7 +51,7 @@ export async function importFiles(
   runtime: Pick<Runtime, 'admin'>,
   job: TableJob,
   paths: string[],
-  { dateOrder, column = {}, ...reading }: ImportOptions = {},
+  { dateOrder, column = {}, update, ...reading }: ImportOptions = {},
 ): Promise<ImportResult> {
   const options: ReadOptions = { onBadRecord: 'fail', ...reading };
   const files: SourceFile[] = [];
@@ -54,37 +62,94 @@ export async function importFiles(
     targets: findTargets(job, columns, column),
     options,
   };
-  const { orders, articles, skipped, used } = await checkArticles(files, plan, dateOrder);
+  const url = await findUrlColumn(files, plan);
+  const { surveys, articles, skipped, used, filling } = await checkArticles(files, plan, dateOrder, url);
   for (const [name, key] of Object.entries(column)) {
     if (key && articles > 0 && !used.has(name)) note(`No record has "${key}", so --column leaves ${name} unfilled.`);
   }
+  for (const line of articles > 0 ? filling.notes(column) : []) note(line);
 
-  async function* allArticles() {
-    for (const file of files) {
-      const readDate = readDatesAs(orders.get(file));
-      const digest = digester(job);
-      for await (const values of articlesIn(file, plan, readDate, {
-        ignored: new Set(),
-        used: new Set(),
-        skipped() {},
-      })) {
-        yield { digest: digest(values), values };
+  async function* allArticles(): AsyncIterable<Article> {
+    for (const [file, { order, repeated }] of surveys) {
+      const digest = digester(job, url);
+      for await (const { values, feedId } of articlesIn(file, plan, readDatesAs(order), unheardFindings())) {
+        const address = String(values[url] ?? '');
+        // Every item of some feeds links to the site's front page.
+        const isShared =
+          repeated.has(address) || !ADDRESS.test(address) || (feedId !== undefined && FRONT_PAGE.test(address));
+        const id = feedId === undefined || repeated.has(`id ${feedId}`) ? undefined : hash(feedId);
+        yield { digest: digest(values), feedId: id, sharesUrl: isShared, values };
       }
     }
   }
 
   const display = progressDisplay();
-  let [sent, imported] = [0, 0];
+  let [sent, imported, updated] = [0, 0, 0];
+  const changed: string[] = [];
   try {
+    if (update && (await runtime.admin('import', { job: job.name, articles: [] })).updated === undefined) {
+      throw new ConfigError('The stack is of an earlier release, which has no --update: deploy it again.');
+    }
     for await (const page of inPages(allArticles())) {
       if (articles >= LONG_IMPORT_ARTICLES) display.progress({ job: job.name, done: sent, total: articles });
-      imported += (await runtime.admin('import', { job: job.name, articles: page })).imported;
+      const result = await runtime.admin('import', { job: job.name, articles: page, url, update });
+      imported += result.imported;
+      updated += result.updated ?? 0;
+      changed.push(...(result.changed ?? []));
       sent += page.length;
     }
   } finally {
     display.clear();
   }
-  return { files: files.length, imported, duplicates: articles - imported, skipped };
+  if (changed.length > 0) {
+    const named = changed
+      .slice(0, 3)
+      .map((name) => excerpt(name, 200))
+      .join(', ');
+    note(
+      `Left out ${counted(changed.length, 'article')} already there with another text (${named}). To correct such rows, add --update.`,
+    );
+  }
+  const duplicates = articles - imported - updated - changed.length;
+  return {
+    files: files.length,
+    imported,
+    duplicates,
+    skipped,
+    ...(update && { updated }),
+    ...(changed.length > 0 && { changed: changed.length }),
+  };
+}
+
+/** A URL, whole or without its scheme or host, and not a placeholder such as N/A. */
+const ADDRESS = /^(\w+:)?\/|^[\w-]+(\.[\w-]+)+\//;
+const FRONT_PAGE = /^\w+:\/\/[^/?#]+\/?$/;
+
+/** For a reading of the files whose findings another reading reports. */
+const unheardFindings = (): ImportFindings => ({ ignored: new Set(), used: new Set(), skipped() {} });
+
+/** How many articles show which column has the URLs, where no name does. */
+const SAMPLE_ARTICLES = 20;
+
+/** The job's name for the column of URLs: by its own name, by the name of what fills it, or else by its values. */
+async function findUrlColumn([file]: SourceFile[], plan: ImportPlan): Promise<string> {
+  const candidates = plan.targets.filter((target) => holdsText(target) && !plan.job.text.includes(target.name));
+  const [named] = URL_NAMES.flatMap((name) =>
+    candidates.filter((target) => findColumn(name, [target.name, ...target.names.slice(0, 1)])),
+  );
+  if (named || !file) return named?.name ?? 'url';
+  const sample: Row[] = [];
+  for await (const { values } of articlesIn(file, plan, readDatesAs(undefined), unheardFindings())) {
+    if (sample.push(values) === SAMPLE_ARTICLES) break;
+  }
+  return (
+    candidates.find(({ name }) =>
+      holdsArticleUrls(
+        name,
+        sample.map((values) => values[name]),
+      ),
+    )?.name ?? 'url'
+  );
 }
 
 /** An archive is imported as its folder would be: each member has its own order of dates, and its own repeats. */
@@ -93,9 +158,16 @@ async function filesIn(file: SourceFile, options: ReadOptions): Promise<SourceFi
   return (await membersOf({ file, options, system: await openFileSystem(file.location) })) ?? [file];
 }
 
-/** Reads all files through and writes nothing. It gives their counts and each one's order of dates, or refuses them. */
-async function checkArticles(files: SourceFile[], plan: ImportPlan, given: DateOrder | undefined) {
-  const orders = new Map<SourceFile, DateOrder | undefined>();
+interface FileSurvey {
+  order: DateOrder | undefined;
+  /** The URLs and feed ids that several of its records have, and that therefore identify none. */
+  repeated: Set<string>;
+}
+
+/** Reads all files through and writes nothing. It gives their counts and a survey of each, or refuses them. */
+async function checkArticles(files: SourceFile[], plan: ImportPlan, given: DateOrder | undefined, url: string) {
+  const surveys = new Map<SourceFile, FileSurvey>();
+  const filling = watchFilling(plan.job);
   const counts = { articles: 0, skipped: 0 };
   const findings: ImportFindings = {
     ignored: new Set(),
@@ -109,8 +181,18 @@ async function checkArticles(files: SourceFile[], plan: ImportPlan, given: DateO
     const before = counts.articles;
     const dates = learnDateOrder(file);
     const readDate = given ? readDatesAs(given) : dates.read;
-    for await (const _ of articlesIn(file, plan, readDate, findings)) counts.articles += 1;
-    orders.set(file, given ?? dates.settle());
+    const [seen, repeated] = [new Set<string>(), new Set<string>()];
+    for await (const { values, feedId } of articlesIn(file, plan, readDate, findings)) {
+      counts.articles += 1;
+      filling.add(values);
+      for (const mark of [values[url], feedId && `id ${feedId}`]) {
+        if (typeof mark !== 'string' || mark === '') continue;
+        // A hash is smaller, and does not keep alive the whole piece of the file that the URL was cut from.
+        const known = seen.size;
+        if (seen.add(hash(mark)).size === known) repeated.add(mark);
+      }
+    }
+    surveys.set(file, { order: given ?? dates.settle(), repeated });
     if (counts.articles === before) note(`${file.name} has no articles.`);
   }
 
@@ -124,7 +206,44 @@ async function checkArticles(files: SourceFile[], plan: ImportPlan, given: DateO
     const values = `${counted(repaired.values, 'value')} (first at ${repaired.place})`;
     note(`Replaced NUL or half of a surrogate pair, which Postgres cannot store, in ${values}.`);
   }
-  return { orders, used: findings.used, ...counts };
+  return { surveys, filling, used: findings.used, ...counts };
+}
+
+/** Looks out for what would make a run's results wrong or absent without any error: a label given, or no body. */
+function watchFilling({ steps, text }: TableJob) {
+  const labels = steps.flatMap(({ label }) => (label ? { ...label, articles: 0, strangers: new Set<string>() } : []));
+  const body = text.length > 1 ? text.at(-1) : undefined;
+  let hasBody = false;
+  return {
+    add(values: Row): void {
+      hasBody ||= body !== undefined && Boolean(values[body]);
+      for (const label of labels) {
+        const value = String(values[label.column] ?? '');
+        if (value === '') continue;
+        label.articles += 1;
+        const isKnown = label.values?.some((known) => known.toLowerCase() === value.toLowerCase()) ?? true;
+        if (!isKnown && label.strangers.size < 3) label.strangers.add(JSON.stringify(excerpt(value, 40)));
+      }
+    },
+    /** `chosen` has the columns that the user has named, and so knows about. */
+    notes(chosen: Record<string, string>): string[] {
+      const notes = labels
+        .filter(({ articles }) => articles > 0)
+        .map(({ column, articles, strangers }) => {
+          const odd = strangers.size > 0 ? ` Some are not among the labels: ${[...strangers].join(', ')}.` : '';
+          return (
+            `The file's own values fill ${column} in ${counted(articles, 'article')}, and no run replaces them.${odd} ` +
+            `To have pressrun choose, import with --column ${column}= or set them to NULL.`
+          );
+        });
+      if (body === undefined || hasBody || Object.hasOwn(chosen, body)) return notes;
+      const read = text.slice(0, -1).join(' and ');
+      return [
+        ...notes,
+        `Nothing fills ${body}, so the models will read only ${read}. If the file has it, add --column ${body}=NAME.`,
+      ];
+    },
+  };
 }
 
 type Article = Request<'import'>['articles'][number];
@@ -138,10 +257,9 @@ const MAX_PAGE_BYTES = 4_000_000;
  * recipe must not change. An article is its key (if the file gives one), URL and text, whatever their spacing or Unicode
  * form, together with how often the file has had them already: a repeat inside a file is an article of its own.
  */
-function digester(job: TableJob): (values: Row) => string {
-  const columns = [job.source.key, 'url', ...job.text];
+function digester(job: TableJob, url: string): (values: Row) => string {
+  const columns = [job.source.key, url, ...job.text];
   const occurrences = new Map<string, number>();
-  const hash = (text: string) => createHash('sha256').update(text).digest().toString('hex', 0, 16);
   return (values) => {
     const identity = hash(columns.map((name) => essence(String(values[name] ?? ''))).join('\0'));
     const earlier = occurrences.get(identity) ?? 0;
@@ -149,6 +267,8 @@ function digester(job: TableJob): (values: Row) => string {
     return earlier === 0 ? identity : hash(`${identity}\0${earlier}`);
   };
 }
+
+const hash = (text: string) => createHash('sha256').update(text).digest().toString('hex', 0, 16);
 
 function essence(text: string): string {
   const spaced = text.replace(/\s{2,}|[^\S ]/g, ' ');

@@ -26,13 +26,19 @@ export interface ImportFindings {
   skipped(place: string, problem: string): void;
 }
 
-/** A file's articles, as values by the job's column names. */
+/** An article's values by the job's column names, and what its feed calls it. */
+export interface ReadArticle {
+  values: Row;
+  feedId: string | undefined;
+}
+
+/** A file's articles. */
 export async function* articlesIn(
   file: SourceFile,
   { job, targets, options }: ImportPlan,
   readDate: DateReader,
   findings: ImportFindings,
-): AsyncIterable<Row> {
+): AsyncIterable<ReadArticle> {
   let shape: { keys: string; matches: Map<ImportColumn, string> } | undefined;
 
   function toArticle(row: Row, line: number): Row {
@@ -59,7 +65,8 @@ export async function* articlesIn(
     for (const target of targets) {
       if (!target.required || target.name in article) continue;
       if (holdsText(target) && target.name !== job.source.key) article[target.name] = '';
-      else if (isStamp(target)) article[target.name] = new Date().toISOString();
+      else if (isStamp(job.source.columns[target.name] ?? target.name, target))
+        article[target.name] = new Date().toISOString();
       else throw new ValueProblem(`it has no ${target.name}, which the table needs. ${columnHint(target.name)}`);
     }
     return article;
@@ -81,7 +88,8 @@ export async function* articlesIn(
   for await (const records of readRecords(file, options, wanted)) {
     for (const record of records) {
       try {
-        if ('row' in record) yield toArticle(record.row, record.line);
+        if ('row' in record)
+          yield { values: toArticle(record.row, record.line), feedId: feedIdOf(record.row, record.isFeedItem) };
         else reject(record.line, record.problem);
       } catch (error) {
         if (!(error instanceof ValueProblem)) throw error;
@@ -89,6 +97,19 @@ export async function* articlesIn(
       }
     }
   }
+}
+
+/**
+ * A feed item's id. Elsewhere an `id` is often a row's number, so only a `guid` counts. Two outlets may both have an
+ * item 1, so an id that is neither a URI nor a UUID is prefixed with its outlet.
+ */
+function feedIdOf(row: Row, isFeedItem = false): string | undefined {
+  const id = isFeedItem ? row.id : row.guid;
+  if ((typeof id !== 'string' && typeof id !== 'number') || id === '') return undefined;
+  if (/^(https?:|tag:|urn:|[\da-f]{8}-[\da-f-]{27}$)/i.test(String(id))) return String(id);
+  const host = /^https?:\/\/(?:www\.)?([^/?#]+)/i.exec(String(row.url ?? row.link))?.[1];
+  const outlet = host ?? row.source;
+  return typeof outlet === 'string' ? `${outlet.toLowerCase()} ${id}` : undefined;
 }
 
 function convert(value: unknown, target: ImportColumn, key: string, context: ValueContext): unknown {
@@ -103,7 +124,8 @@ function convert(value: unknown, target: ImportColumn, key: string, context: Val
 }
 
 /** An ORM such as SQLAlchemy fills these itself, and so leaves them NOT NULL with no default. */
-const isStamp = ({ name, type }: ImportColumn) => /^(created|updated)_at$/.test(name) && type.startsWith('timestamp');
+const isStamp = (name: string, { type }: ImportColumn) =>
+  /^(created|updated)_at$/.test(name) && type.startsWith('timestamp');
 
 const columnHint = (name: string | undefined) => `Name the file's column for it with --column ${name}=NAME`;
 

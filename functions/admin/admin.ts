@@ -53,6 +53,21 @@ export function openAdmin(resources: Resources): Admin {
     });
   const pinsOf = (job: string) => identifyModels(modelNames(tableJob(job)), locate);
 
+  /** The same table as each other job sees it. A job that does not fit it has made no values of it. */
+  async function otherJobsOn({ db, job, relation }: Table): Promise<Table[]> {
+    const tables: Table[] = [];
+    for (const other of manifest.jobs) {
+      if (other.kind !== 'table' || other.name === job.name || other.source.table !== job.source.table) continue;
+      const table = await db
+        .attempt(async () => readTable(db, other, dimension, await inspectLedger(db)))
+        .catch((error) => {
+          if (!(error instanceof ConfigError)) throw error;
+        });
+      if (table?.relation.oid === relation.oid) tables.push(table);
+    }
+    return tables;
+  }
+
   const handlers: { [Name in Operation]: (request: Request<Name>) => Promise<Response<Name>> } = {
     manifest: async () => ({ manifest }),
     migrate: () =>
@@ -82,7 +97,7 @@ export function openAdmin(resources: Resources): Admin {
             return { name, type, maxLength, required: isRequired(column), generated: computed || isSerial(column) };
           }),
       })),
-    import: ({ job, articles }) => change(job, (table) => importArticles(table, articles)),
+    import: (request) => change(request.job, (table) => importArticles(table, request, () => otherJobsOn(table))),
     export: ({ job, after }) => rolledBack((db) => exportPage(db, tableJob(job), after)),
     retry: ({ job }) => change(job, async (table) => ({ freed: await releaseFailedRows(table) })),
     search: async (request) =>

@@ -1,50 +1,239 @@
+// Puts a page of articles into a job's table, each only once.
+//
+// An article is already there if a row was imported with the same digest, or else with the same feed id, or else has
+// its URL. A match by digest has the same text. Any other match may be a correction, which is reported or, with
+// `update`, written over the row.
+import { setTimeout } from 'node:timers/promises';
 import sql, { join, raw, type Sql } from 'sql-template-tag';
-import { InputError, reasonOf } from '../errors.ts';
+import { DatabaseUnavailableError, InputError, reasonOf } from '../errors.ts';
+import type { Row } from '../job/batch.ts';
 import { isRejection } from '../postgres/failures.ts';
+import { withoutWaiting } from '../postgres/give-way.ts';
 import { quoted } from '../postgres/identifiers.ts';
-import { hasDefault, relationSql, tableNameOf } from '../postgres/table/catalog.ts';
-import { asKey, cell, keyText, md5Prefix, source, textHash } from '../postgres/table/expressions.ts';
-import type { Table } from '../postgres/table/table.ts';
+import { type Column, hasDefault, relationSql, tableNameOf } from '../postgres/table/catalog.ts';
+import { asKey, cell, keyIsIn, keysOf, keyText, md5Prefix, source, textHash } from '../postgres/table/expressions.ts';
+import type { Field, Table } from '../postgres/table/table.ts';
+import { touch } from '../postgres/wave/write.ts';
+import { emptyStaleValues } from '../postgres/withdraw.ts';
 import type { Request, Response } from './operations.ts';
 
-type Articles = Request<'import'>['articles'];
+type Article = Request<'import'>['articles'][number];
 
-/** Tells the row that was imported, even once edited, from another that has come by its key after a TRUNCATE. */
-function identity(table: Table): Sql {
-  const url = table.fields.find(({ name }) => name === 'url');
-  return url
-    ? sql`coalesce(${md5Prefix(sql`nullif(${cell(url.column)}::text, '')`)}, ${textHash(table)})`
-    : textHash(table);
+/** An article and the key of the row that it already has. */
+interface Match {
+  article: Article;
+  key: string;
+  sameText: boolean;
 }
 
-/** Inserts the articles that were not imported before, in order. */
-export async function importArticles(table: Table, articles: Articles): Promise<Response<'import'>> {
-  const { db, tableId } = table;
-  await db.query(sql`SELECT pg_advisory_xact_lock(hashtext('pressrun import'), ${tableId})`);
-  // `+ 0` keeps the planner off the primary key, whose statistics are stale in the middle of an import.
-  const known = await db.query<{ digest: string }>(sql`
-    SELECT replace(p.import_digest::text, '-', '') AS digest FROM pressrun.provenance p
-    WHERE p.import_digest = ANY (${articles.map(({ digest }) => digest)}::uuid[]) AND p.table_id + 0 = ${tableId}
-      AND p.import_identity = (SELECT ${identity(table)} FROM ${source(table)} WHERE ${cell(table.key)} = ${asKey(table, sql`p.key`)})`);
-  const seen = new Set(known.map(({ digest }) => digest));
-  const fresh = articles.filter(({ digest }) => !seen.has(digest) && seen.add(digest));
+/** The table, and its column of URLs if it has one. */
+interface ImportTable extends Table {
+  url: Field | undefined;
+}
 
-  let imported = 0;
+const LOCK_RETRY_MS = 100;
+const LOCK_RETRIES = 300;
+
+/** `otherJobs` opens the table for the other jobs that fill it, whose values an update outdates too. */
+export async function importArticles(
+  opened: Table,
+  { articles, url = 'url', update = false }: Request<'import'>,
+  otherJobs: () => Promise<Table[]>,
+): Promise<Response<'import'>> {
+  const table = { ...opened, url: opened.fields.find(({ name }) => name === url) };
+  const { db } = table;
+  await db.query(sql`SELECT pg_advisory_xact_lock(hashtext('pressrun import'), ${table.tableId})`);
   try {
-    for (const group of groupByDefaults(table, fresh)) imported += await insert(table, group);
+    for (let tries = 0; tries < LOCK_RETRIES; tries += 1) {
+      const result = await withoutWaiting(db, () => importPage(table, articles, update, otherJobs));
+      if (result) return result;
+      await setTimeout(LOCK_RETRY_MS);
+    }
   } catch (error) {
     if (!isRejection(error)) throw error;
     throw new InputError(
       `Table "${tableNameOf(table.relation)}" refused an article: ${reasonOf(error)}. ${reasonOf(error.detail ?? '')}`.trim(),
     );
   }
-  return { imported };
+  throw new DatabaseUnavailableError(
+    `Someone else has kept a lock that the import into "${tableNameOf(table.relation)}" needs. Run it again later.`,
+  );
+}
+
+async function importPage(table: ImportTable, page: Article[], update: boolean, otherJobs: () => Promise<Table[]>) {
+  // Otherwise a deferred trigger would meet its locks at COMMIT, and wait for them.
+  await table.db.script('SET CONSTRAINTS ALL IMMEDIATE');
+  const result: Required<Response<'import'>> = { imported: 0, updated: 0, changed: [] };
+  for (let rest = page; rest.length > 0; ) {
+    const { fresh, matches } = await matchRows(table, rest);
+    rest = rest.slice(fresh.length + matches.length);
+    if (update) {
+      const updated = await correct(table, matches);
+      for (const job of updated.length > 0 ? [table, ...(await otherJobs())] : [])
+        await emptyStaleValues(job, updated, undefined);
+      result.updated += updated.length;
+    } else {
+      const doubtful = matches.filter(({ sameText }) => !sameText);
+      const changed = await differing(table, table.text, doubtful);
+      result.changed.push(...changed.map((match) => urlOf(table, match.article) ?? `row ${match.key}`));
+    }
+    for (const group of groupByDefaults(table, fresh)) await insert(table, group);
+    result.imported += fresh.length;
+  }
+  return result;
+}
+
+const hasUniqueIndex = ({ relation }: Table, { number }: Column) =>
+  relation.indexes.some(({ unique, columns }) => unique && columns.length === 1 && columns[0] === number);
+
+/** The article's URL, if that identifies it. Where the table allows each URL once, any URL has to. */
+function urlOf(table: ImportTable, { values, sharesUrl }: Article): string | undefined {
+  const value = table.url && values[table.url.name];
+  if (!table.url || typeof value !== 'string' || value === '') return undefined;
+  return !sharesUrl || hasUniqueIndex(table, table.url.column) ? value : undefined;
+}
+
+/**
+ * Sorts the first articles into new ones and matches. It stops before one that may be a version of an earlier article
+ * among them, which can be matched only once that has been written.
+ */
+async function matchRows(table: ImportTable, articles: Article[]) {
+  const byDigest = await importedRows(
+    table,
+    'import_digest',
+    articles.map(({ digest }) => digest),
+  );
+  const unknown = articles.filter(({ digest }) => !byDigest.has(digest));
+  const byFeedId = await importedRows(
+    table,
+    'feed_id',
+    unknown.flatMap(({ feedId }) => feedId ?? []),
+  );
+  const byUrl = await rowsByUrl(
+    table,
+    unknown.flatMap((article) => urlOf(table, article) ?? []),
+  );
+  const urlIsUnique = table.url !== undefined && hasUniqueIndex(table, table.url.column);
+
+  const fresh: Article[] = [];
+  const matches: Match[] = [];
+  const seen = new Set<string>();
+  for (const article of articles) {
+    const { digest, feedId } = article;
+    const url = urlOf(table, article);
+    const [ofFeed, ofUrl] = [byFeedId.get(feedId ?? ''), byUrl.get(url ?? '')];
+    const key = byDigest.get(digest) ?? (urlIsUnique ? (ofUrl ?? ofFeed) : (ofFeed ?? ofUrl));
+    const marks = Object.entries({ digest, feedId, url, key }).flatMap(([kind, mark]) =>
+      mark === undefined ? [] : `${kind} ${mark}`,
+    );
+    if (marks.some((mark) => seen.has(mark))) break;
+    for (const mark of marks) seen.add(mark);
+    if (key === undefined) fresh.push(article);
+    else matches.push({ article, key, sameText: byDigest.has(digest) });
+  }
+  return { fresh, matches };
+}
+
+/** Tells the row that was imported, even once edited, from another that has come by its key after a TRUNCATE. */
+function identity(table: ImportTable): Sql {
+  return table.url
+    ? sql`coalesce(${md5Prefix(sql`nullif(${cell(table.url.column)}::text, '')`)}, ${textHash(table)})`
+    : textHash(table);
+}
+
+/** The keys of the rows that were imported with these digests or feed ids, and are still there. */
+async function importedRows(table: ImportTable, column: 'import_digest' | 'feed_id', wanted: string[]) {
+  if (wanted.length === 0) return new Map<string, string>();
+  // `+ 0` keeps the planner off the primary key, whose statistics are stale in the middle of an import.
+  const rows = await table.db.query<{ id: string; key: string }>(sql`
+    SELECT replace(p.${raw(column)}::text, '-', '') AS id, p.key FROM pressrun.provenance p
+    WHERE p.${raw(column)} = ANY (${wanted}::uuid[]) AND p.table_id + 0 = ${table.tableId}
+      AND (SELECT p.import_identity IN (${identity(table)}, ${textHash(table)}) FROM ${source(table)}
+           WHERE ${cell(table.key)} = ${asKey(table, sql`p.key`)} LIMIT 1)`);
+  return new Map(rows.map(({ id, key }) => [id, key]));
+}
+
+/** The keys of the rows that have these URLs, whoever put them there. A URL that several rows have identifies none. */
+async function rowsByUrl(table: ImportTable, urls: string[]) {
+  if (!table.url || urls.length === 0) return new Map<string, string>();
+  const url = cell(table.url.column);
+  // Stale statistics again: they would have the whole table read for each page, though there is an index.
+  await table.db.script('SET LOCAL enable_seqscan = off');
+  const rows = await table.db.query<{ url: string; key: string }>(sql`
+    SELECT ${url}::text AS url, min(${cell(table.key)}::text) AS key FROM ${relationSql(table.relation)} t
+    WHERE ${url} = ANY (${urls}::${raw(table.url.column.cast)}[]) AND ${url} <> '' AND ${cell(table.key)} IS NOT NULL
+    GROUP BY 1 HAVING count(*) = 1`);
+  await table.db.script('SET LOCAL enable_seqscan TO DEFAULT');
+  return new Map(rows.map(({ url, key }) => [url, key]));
+}
+
+/** Rows of values as a table `new`, in which `v0`, `v1` and so on have the types of the fields. */
+function valuesOf(fields: Field[], rows: Row[]) {
+  const names = fields.map((_, index) => quoted('new', `v${index}`));
+  const records = rows.map((row) => Object.fromEntries(fields.map(({ name }, index) => [`v${index}`, row[name]])));
+  const definitions = fields.map(({ column }, index) => sql`${quoted(`v${index}`)} ${raw(column.cast)}`);
+  return {
+    from: sql`json_to_recordset(${JSON.stringify(records)}) AS new (${join(definitions)})`,
+    names,
+    value: (index: number) => quoted('new', `v${index}`),
+  };
+}
+
+/** The matches' values for some fields, and the condition that pairs each with its row. An empty value changes nothing. */
+function correctionsOf(table: Table, fields: Field[], matches: Match[]) {
+  const key = { name: '', column: table.key };
+  const rows = matches.map(({ article, key, sameText }) => {
+    // The file's text is the one that was imported, so a text that differs has been edited since, and is kept.
+    const isCorrection = ([name, value]: [string, unknown]) =>
+      value !== '' && !(sameText && table.job.text.includes(name));
+    return { ...Object.fromEntries(Object.entries(article.values).filter(isCorrection)), '': key };
+  });
+  const values = valuesOf([...fields, key], rows);
+  return { ...values, pairs: sql`${cell(table.key)} = ${values.value(fields.length)}` };
+}
+
+/** The matches whose article differs from its row in one of these fields. */
+async function differing(table: Table, fields: Field[], matches: Match[]): Promise<Match[]> {
+  if (matches.length === 0 || fields.length === 0) return [];
+  const { from, value, pairs } = correctionsOf(table, fields, matches);
+  const differences = fields.map(
+    ({ column }, index) => sql`${value(index)}::${raw(column.declared)}::text <> coalesce(${cell(column)}::text, '')`,
+  );
+  const rows = await table.db.query<{ key: string }>(sql`
+    SELECT ${cell(table.key)}::text AS key FROM ${relationSql(table.relation)} t JOIN ${from} ON ${pairs}
+    WHERE ${keyIsIn(table, matches)} AND (${join(differences, ' OR ')})`);
+  const keys = new Set(keysOf(rows));
+  return matches.filter(({ key }) => keys.has(key));
+}
+
+/** Writes the articles that differ over their rows, and returns those. */
+async function correct(table: ImportTable, matches: Match[]): Promise<Match[]> {
+  const fields = table.fields.filter(
+    ({ name, column }) =>
+      column !== table.key &&
+      ![name, column.name].some((each) => /^(created|updated)_at$/.test(each)) &&
+      matches.some(({ article }) => name in article.values),
+  );
+  const changed = await differing(table, fields, matches);
+  if (changed.length === 0) return [];
+  const { from, value, pairs } = correctionsOf(table, fields, changed);
+  const assignments = fields.map(
+    ({ column }, index) => sql`${quoted(column.name)} = coalesce(${value(index)}, ${cell(column)})`,
+  );
+  const rows = await table.db.query<WrittenRow>(sql`
+    UPDATE ${relationSql(table.relation)} t SET ${join(assignments)} ${touch(table)} FROM ${from} WHERE ${pairs}
+    RETURNING ${keyText(table)} AS key, ${identity(table)} AS identity`);
+  if (rows.length !== changed.length) throw turnedAway(table);
+  const articles = new Map(changed.map(({ key, article }) => [key, article]));
+  const inOrder = rows.flatMap(({ key }) => articles.get(key) ?? []);
+  await recordImport(table, rows, inOrder, raw('feed_id = coalesce(excluded.feed_id, p.feed_id)'));
+  return changed;
 }
 
 /** Neighbours that leave the same columns to their defaults can share a statement. */
-function groupByDefaults({ fields }: Table, articles: Articles): Articles[] {
+function groupByDefaults({ fields }: Table, articles: Article[]): Article[][] {
   const defaulted = fields.filter(({ column }) => hasDefault(column));
-  const groups: Articles[] = [];
+  const groups: Article[][] = [];
   let previous: string | undefined;
   for (const article of articles) {
     const given = defaulted.map(({ name }) => name in article.values).join();
@@ -55,27 +244,36 @@ function groupByDefaults({ fields }: Table, articles: Articles): Articles[] {
   return groups;
 }
 
-async function insert(table: Table, articles: Articles): Promise<number> {
+async function insert(table: ImportTable, articles: Article[]): Promise<void> {
   const fields = table.fields.filter(({ name }) => articles.some(({ values }) => name in values));
-  const records = articles.map(({ values }) =>
-    Object.fromEntries(fields.map(({ name }, index) => [`v${index}`, values[name]])),
+  const { from, names } = valuesOf(
+    fields,
+    articles.map(({ values }) => values),
   );
-  const names = fields.map((_, index) => quoted(`v${index}`));
-  const rows = await table.db.query<{ key: string; identity: string }>(sql`
+  const rows = await table.db.query<WrittenRow>(sql`
     INSERT INTO ${relationSql(table.relation)} AS t (${join(fields.map(({ column }) => quoted(column.name)))})
-    SELECT ${join(names)} FROM json_to_recordset(${JSON.stringify(records)})
-      AS new (${join(fields.map(({ column }, index) => sql`${quoted(`v${index}`)} ${raw(column.cast)}`))})
+    SELECT ${join(names)} FROM ${from}
     RETURNING ${keyText(table)} AS key, ${identity(table)} AS identity`);
-  if (rows.length !== articles.length) {
-    throw new InputError(
-      `A trigger of table "${tableNameOf(table.relation)}" turned articles away, so pressrun cannot tell which were imported.`,
-    );
-  }
+  if (rows.length !== articles.length) throw turnedAway(table);
+  await recordImport(table, rows, articles, raw("entries = '{}', feed_id = excluded.feed_id"));
+}
+
+const turnedAway = ({ relation }: Table) =>
+  new InputError(
+    `A trigger of table "${tableNameOf(relation)}" turned articles away, so pressrun cannot tell which were imported.`,
+  );
+
+interface WrittenRow {
+  key: string;
+  identity: string;
+}
+
+/** Notes each row's article in its provenance. `onConflict` sets the rest where the key has provenance already. */
+async function recordImport(table: Table, rows: WrittenRow[], articles: Article[], onConflict: Sql): Promise<void> {
   await table.db.query(sql`
-    INSERT INTO pressrun.provenance (table_id, key, import_digest, import_identity)
-    SELECT ${table.tableId}, * FROM unnest(
-      ${rows.map(({ key }) => key)}::text[], ${articles.map(({ digest }) => digest)}::uuid[], ${rows.map((row) => row.identity)}::text[])
+    INSERT INTO pressrun.provenance AS p (table_id, key, import_identity, import_digest, feed_id)
+    SELECT ${table.tableId}, * FROM unnest(${keysOf(rows)}::text[], ${rows.map((row) => row.identity)}::text[],
+      ${articles.map(({ digest }) => digest)}::uuid[], ${articles.map(({ feedId }) => feedId ?? null)}::uuid[])
     ON CONFLICT (table_id, key) DO UPDATE
-    SET entries = '{}', import_digest = excluded.import_digest, import_identity = excluded.import_identity`);
-  return rows.length;
+    SET import_digest = excluded.import_digest, import_identity = excluded.import_identity, ${onConflict}`);
 }

@@ -113,12 +113,28 @@ export const operations = {
   },
 
   /**
-   * Inserts, all or none, the articles whose digest (32 hex digits) no row imported before has. Values are JSON that
+   * Inserts, all or none, the articles that are not there yet, and with `update` corrects the others. Values are JSON that
    * Postgres reads as the column's type; a column that an article lacks gets its default.
    */
   import: {
-    request: z.object({ job, articles: z.array(z.object({ digest: z.string(), values: row })) }),
-    response: z.object({ imported: z.int() }),
+    request: z.object({
+      job,
+      articles: z.array(
+        z.object({
+          /** This and `feedId` are hashes, of 32 hex digits. */
+          digest: z.string(),
+          feedId: z.string().optional(),
+          /** True if its URL does not tell it from other articles. */
+          sharesUrl: z.boolean().optional(),
+          values: row,
+        }),
+      ),
+      /** The job's name for the column of URLs. */
+      url: z.string().optional(),
+      update: z.boolean().optional(),
+    }),
+    /** `changed` names the articles that were left out, as their rows have another text. An older stack gives neither. */
+    response: z.object({ imported: z.int(), updated: z.int().optional(), changed: z.array(z.string()).optional() }),
   },
 
   /**

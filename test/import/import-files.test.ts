@@ -29,7 +29,7 @@ function prepare(files, { columns = NEWS, text = ['title', 'content'], ...option
     pages.push(request.articles);
     return { imported: request.articles.length };
   };
-  const job = { name: 'news', text, source: { key: 'id', columns: {} } };
+  const job = { name: 'news', text, steps: [], source: { key: 'id', columns: {} } };
   const done = importFiles({ admin }, job, [createProject({ files }).folder], options);
   return { done, pages, notes, values: () => done.then(() => pages.flat().map(({ values }) => values)) };
 }
@@ -142,7 +142,11 @@ it('skips bad records when told to, naming each once', async () => {
     { onBadRecord: 'skip' },
   );
   expect(await done).toEqual({ files: 1, imported: 1, duplicates: 0, skipped: 2 });
-  expect(notes).toEqual([expect.stringContaining('Skipped a.jsonl, line 2'), expect.stringContaining('line 3')]);
+  expect(notes).toEqual([
+    expect.stringContaining('Skipped a.jsonl, line 2'),
+    expect.stringContaining('line 3'),
+    expect.stringContaining('Nothing fills content'),
+  ]);
 });
 
 it.each([

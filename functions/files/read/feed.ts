@@ -43,7 +43,10 @@ export async function* readFeed(input: TextInput): AsyncIterable<FileRecord[]> {
         return [];
       }
       const problem = 'a tag in it is never closed. HTML in a feed must be escaped, or in CDATA';
-      return undecodable(line, raw) ?? (isBroken ? { line, raw, problem } : { line, row: toRow(element, channel) });
+      return (
+        undecodable(line, raw) ??
+        (isBroken ? { line, raw, problem } : { line, row: toRow(element, channel), isFeedItem: true })
+      );
     });
   }
   if (isFeed || sample.trim() === '') return;

@@ -25,7 +25,7 @@ export interface BadRecord {
 }
 
 /** `line` is where the record starts, from 1. Several may share a line; in Parquet and xlsx it is the row's number. */
-export type FileRecord = { line: number; row: Row } | BadRecord;
+export type FileRecord = { line: number; row: Row; isFeedItem?: boolean } | BadRecord;
 
 /**
  * One of some ranges of bytes that cover a file. Together the ranges give each record once. A file that cannot be cut

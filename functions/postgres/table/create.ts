@@ -5,7 +5,7 @@ import type { PlannedStep } from '../../job/planned-step.ts';
 import type { Database } from '../connection.ts';
 import { quoted } from '../identifiers.ts';
 import { lockForCreating } from '../ledger/schema.ts';
-import { describeRelation, type Relation } from './catalog.ts';
+import { describeRelation, type Relation, relationSql } from './catalog.ts';
 import { dividedAtSplit, ownName, storedBy, writtenBy } from './layout.ts';
 
 const DEFAULT_DIMENSION = 384;
@@ -66,6 +66,14 @@ export async function articleColumns(db: Database, job: TableJob, dimension = DE
     if (step.models && !types.has(own(name))) types.set(own(name), typeOf(name, step, vector));
   }
   return [...types].map(([name, type]) => sql`${quoted(name)} ${raw(type)}`);
+}
+
+/** Lets an import look its articles up in a new table. A hash index has no limit on a URL's length, as a B-tree has. */
+export async function indexUrls(db: Database, job: TableJob, relation: Relation): Promise<void> {
+  const [name, url] = [quoted(`pressrun_urls_${relation.oid}`), quoted(ownName(job, 'url'))];
+  await db.query(
+    sql`CREATE INDEX IF NOT EXISTS ${name} ON ${relationSql(relation)} USING hash (${url}) WHERE ${url} <> ''`,
+  );
 }
 
 const typeOf = (name: string, step: PlannedStep, vector: string) =>

@@ -11,7 +11,7 @@ import { findRecords, registerJob } from '../ledger/register.ts';
 import { inspectLedger, type LedgerState, migrate, requireWritable } from '../ledger/schema.ts';
 import { describeRelation, type Relation, relationSql, tableNameOf } from './catalog.ts';
 import { findChunkTable, openChunkTable, splits } from './chunks.ts';
-import { articleColumns, createTable } from './create.ts';
+import { articleColumns, createTable, indexUrls } from './create.ts';
 import { layOut } from './layout.ts';
 import { refuseNearMiss } from './near-miss.ts';
 import { findSideTable, openSideTable, sideName } from './side.ts';
@@ -64,6 +64,7 @@ async function prepare(
   const found = await findSource(db, job);
   const { schema = db.schema, table } = job.source;
   const relation = found ?? (await createTable(db, schema, table, () => articleColumns(db, job, dimension)));
+  if (!found) await indexUrls(db, job, relation);
   const side = await openSideTable(db, job, relation, dimension);
   const layout = (found ? layOut : layOutDefault)(job, relation, dimension, side);
 
