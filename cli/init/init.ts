@@ -22,7 +22,10 @@ export async function init(table: string | undefined, env: NodeJS.ProcessEnv): P
   const { job, statements, advice, namesSchema } = await withDatabase(env, (db) =>
     db.transaction(async () => {
       await db.script('SET TRANSACTION READ ONLY');
-      const found = await survey(db, await chooseTable(db, table), jobs[0]?.steps ?? [], encoder?.dimension ?? 0);
+      const { relation, passedOver } = await chooseTable(db, table);
+      const found = await survey(db, relation, jobs[0]?.steps ?? [], encoder?.dimension ?? 0);
+      if (passedOver.length > 0)
+        found.advice.push(`Passed over other tables with text, which --table can choose: ${passedOver.join(', ')}.`);
       return { ...found, namesSchema: db.schema !== undefined };
     }, 'ROLLBACK'),
   );

@@ -48,7 +48,10 @@ export async function placeOutputs(db: Database, relation: Relation, steps: Plan
 
   const placements: Placement[] = [];
   for (const step of steps) {
-    for (const name of step.writes ?? []) {
+    // A score that the step does not insist on is stored only if the table has a column for it.
+    const score = step.label?.score;
+    const hasScore = score !== undefined && relation.columns.some(({ name }) => fold(name) === fold(score));
+    for (const name of new Set([...(step.writes ?? []), ...(hasScore ? [score] : [])])) {
       const kind = step.vector === name ? 'vector' : step.label?.score === name ? 'score' : 'label';
       const placement: Placement = { name, own: name, kind, exists: false, blank: false };
       for (let own = name; !placement.exists; own = `pressrun_${own}`) {

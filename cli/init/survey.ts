@@ -1,14 +1,20 @@
 import sql from 'sql-template-tag';
 import { InputError } from '../../functions/errors.ts';
 import type { PlannedStep } from '../../functions/job/planned-step.ts';
-import { foreignLanguagesIn, LANGUAGE_REMEDY, markupIn } from '../../functions/postgres/check/text-sample.ts';
+import {
+  foreignLanguagesIn,
+  LANGUAGE_REMEDY,
+  markupIn,
+  sampleTexts,
+} from '../../functions/postgres/check/text-sample.ts';
 import type { Database } from '../../functions/postgres/connection.ts';
 import { describeRelation, type Relation, tableNameOf } from '../../functions/postgres/table/catalog.ts';
 import { installedVectorType } from '../../functions/postgres/table/create.ts';
 import { isIndexed, SURROGATE_KEY, surrogateKeySql } from '../../functions/postgres/table/key.ts';
 import { listTables } from '../../functions/postgres/table/near-miss.ts';
+import { findHazards } from './hazards.ts';
 import { type Placement, placeOutputs } from './output-columns.ts';
-import { findKey, findText } from './source-columns.ts';
+import { findDetails, findKey, findText } from './source-columns.ts';
 
 /** The tables by which a framework's migrations show, and where it wants to hear of new columns. */
 const FRAMEWORKS: Record<string, string> = {
@@ -19,16 +25,23 @@ const FRAMEWORKS: Record<string, string> = {
   ar_internal_metadata: 'Run `rails db:schema:dump` after the SQL, or put it in a migration.',
 };
 
+const DETAILS: Record<string, string> = { published_at: 'date', source: 'outlet', url: 'URL' };
+
 /** The job that fits a table, the SQL that the table needs first, and what its owner should know. */
 export async function survey(db: Database, relation: Relation, steps: PlannedStep[], dimension: number) {
   const key = await findKey(db, relation);
-  const { text, sample } = await findText(db, relation, key);
+  const found = await findText(db, relation, key);
+  const { text, passedOver } = found;
   if (text.length === 0)
     throw new InputError(
       `Table "${tableNameOf(relation)}" has no column that looks like text, or none that this user may read.`,
     );
   const placements = await placeOutputs(db, relation, steps, dimension);
-  const renamed = placements.filter(({ name, own }) => own !== name);
+  const details = Object.entries(await findDetails(db, relation, found)).flatMap(([name, column]) =>
+    column ? { name, own: column.name } : [],
+  );
+  const renamed = [...details, ...placements].filter(({ name, own }) => own !== name);
+  const sample = await sampleTexts(db, relation, text, key);
   const [markup, foreign] = [markupIn(sample), await foreignLanguagesIn(sample)];
   const blank = placements.some((placement) => placement.blank);
   const isFoundByName = (await describeRelation(db, db.schema, relation.name))?.oid === relation.oid;
@@ -40,6 +53,7 @@ export async function survey(db: Database, relation: Relation, steps: PlannedSte
     text: text.map(({ name }) => name),
     ...(renamed.length > 0 ? { columns: Object.fromEntries(renamed.map(({ name, own }) => [name, own])) } : {}),
     ...(blank ? { blankIsMissing: true } : {}),
+    touch: false,
   };
   const statements = key ? [] : surrogateKeySql(relation);
   if (key && !isIndexed(relation, key)) statements.push(`CREATE INDEX ON ${relation.identifier} (${key.identifier});`);
@@ -49,10 +63,15 @@ export async function survey(db: Database, relation: Relation, steps: PlannedSte
     placements.filter(({ exists }) => !exists),
     dimension,
   );
-  const frameworks = added.statements.length > 0 ? (await listTables(db)).map(({ name }) => name) : [];
+  const addsColumns = !key || added.statements.length > 0;
+  const frameworks = addsColumns ? (await listTables(db)).map(({ name }) => name) : [];
+  const hazards = await findHazards(db, relation, addsColumns, frameworks);
 
   const advice = [
     `Table ${tableNameOf(relation)}: the key is ${source.key}, and the text is ${source.text.join(' and ')}.`,
+    passedOver.length > 0 && `Passed over as text: ${passedOver.join(', ')}. source.text can name any of them.`,
+    details.length > 0 &&
+      `For searches, ${details.map(({ name, own }) => `the ${DETAILS[name]} is ${own}`).join(', ')}.`,
     !key && 'No column of its own can serve as a key, so the SQL adds one. That rewrites the table.',
     ...placements.map(
       ({ name, own, obstacle }) => obstacle && `Its ${name} is left alone, as ${obstacle}. The values go in ${own}.`,
@@ -62,13 +81,18 @@ export async function survey(db: Database, relation: Relation, steps: PlannedSte
     foreign && `${foreign}, and ${LANGUAGE_REMEDY}.`,
     relation.rowSecurity &&
       'It has row security, which limits this user. Run pressrun as one who may update every row.',
-    relation.columns.some(({ name }) => name === 'updated_at') && 'A run sets updated_at on each row that it fills.',
+    relation.columns.some(({ name }) => name === 'updated_at') &&
+      'A run does not set its updated_at, as touch is false.',
     added.advice,
     ...Object.entries(FRAMEWORKS).map(([table, hint]) => frameworks.includes(table) && hint),
+    ...hazards.warnings,
+    key &&
+      hazards.wantsSideTable &&
+      `To leave the table as it is, skip the SQL and give the job a side table: dest: { table: ${JSON.stringify(`${relation.name.slice(0, 50)}_labels`)} }`,
   ];
   return {
     job: { source, steps: [...(markup ? ['clean'] : []), ...steps.map(({ use }) => use)] },
-    statements: [...added.extension, ...statements, ...added.statements],
+    statements: [...hazards.comments, ...added.extension, ...statements, ...added.statements],
     advice: advice.filter((line) => typeof line === 'string'),
   };
 }

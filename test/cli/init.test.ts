@@ -11,7 +11,7 @@ import { setUp } from '../table/in-process.ts';
 const { steps } = planManifest(loadConfig(), { env: {}, concurrency: 1 }).jobs[0];
 const surveyOf = (DATABASE_URL, table?) =>
   withDatabase({ DATABASE_URL }, (db) =>
-    db.transaction(async () => survey(db, await chooseTable(db, table), steps, 384)),
+    db.transaction(async () => survey(db, (await chooseTable(db, table)).relation, steps, 384)),
   );
 
 const STORY = "'Cup won', 'A late goal settled the football final.'";
@@ -58,7 +58,7 @@ test.each([
 ])('the job and the SQL for a table that is %s fill it', async (_name, table, { source, first }) => {
   const { url, sql, open } = await setUp(table);
   const { job, statements } = await surveyOf(url);
-  expect([job.source, job.steps[0]]).toEqual([source, first]);
+  expect([job.source, job.steps[0]]).toEqual([{ ...source, touch: false }, first]);
   await sql(statements.join('\n'));
   expect(await (await open(job)).run()).toMatchObject({ processed: 1, warnings: [], labels: { topic: { Sports: 1 } } });
   expect(await surveyOf(url)).toMatchObject({ job, statements: [] });
@@ -91,6 +91,116 @@ test('a table in public keeps its schema where the search path would find anothe
   const { url } = await setUp(`CREATE SCHEMA app; CREATE TABLE app.posts ${columns}; CREATE TABLE posts ${columns}`);
   const { job } = await surveyOf(`${url}?options=-csearch_path%3Dapp,public`, 'public.posts');
   expect(job.source).toMatchObject({ schema: 'public', table: 'posts' });
+});
+
+const story = (words) => `'Report ' || n || ':' || repeat(' the match went on', ${words / 4})`;
+const withRows = (columns, values) =>
+  `CREATE TABLE posts (id serial PRIMARY KEY, ${columns}); INSERT INTO posts SELECT n, ${values} FROM generate_series(1, 4) n;`;
+
+test.each([
+  [
+    'a teaser called content',
+    withRows('title text, content text, copy text', `'Cup won', ${story(8)}, ${story(80)}`),
+    ['title', 'copy'],
+    /content \(shorter\)/,
+  ],
+  [
+    'JSON full of ids',
+    withRows(
+      'text text, extra json',
+      `${story(8)}, json_build_object('node', json_build_object('id', md5(n::text), 'kind', 'Text node')::text, 'a', 'None', 'b', 'None', 'c', 'None', 'd', 'None')`,
+    ),
+    ['text'],
+    /extra \(bookkeeping\)/,
+  ],
+  [
+    'a log, tags and a disclaimer',
+    withRows(
+      'titel text, tekst text, "fetchLog" text, labels text[], legal text',
+      `'Cup won again ' || n, ${story(40)}, ${story(80)}, '{a,b,c,d,e,f}', repeat('All rights are reserved. ', 40)`,
+    ),
+    ['titel', 'tekst'],
+    /fetchLog \(bookkeeping\), legal \(the same in every row\)/,
+  ],
+  [
+    "an editor's document",
+    withRows(
+      'title text, summary text, doc jsonb',
+      `'Cup won', ${story(8)}, jsonb_build_object('type', 'text', 'text', ${story(80)})`,
+    ),
+    ['title', 'doc'],
+    /summary \(shorter\)/,
+  ],
+  [
+    'Chinese',
+    withRows(
+      'title text, zhengwen text, summary text',
+      "'夺冠', n || repeat('主队在决赛中获胜。', 20), n || '主队在决赛中获胜。'",
+    ),
+    ['title', 'zhengwen'],
+    /summary \(shorter\)/,
+  ],
+])('the text is chosen by what the columns hold, in a table with %s', async (_name, table, text, passedOver) => {
+  const { job, advice } = await surveyOf((await setUp(table)).url);
+  expect(job.source.text).toEqual(text);
+  expect(advice.join('\n')).toMatch(passedOver);
+});
+
+test('the tables that are offered hold prose or titles, and none would be refused', async () => {
+  const { url, sql } =
+    await setUp(`CREATE TABLE nodes (id serial PRIMARY KEY, title text); INSERT INTO nodes VALUES (1, 'Cup won');
+    CREATE TABLE node_bodies (node int PRIMARY KEY, value text); INSERT INTO node_bodies VALUES (1, 'A late goal settled the final.');
+    CREATE TABLE lookup (id serial PRIMARY KEY, title tsvector, body tsvector)`);
+  await expect(surveyOf(url)).rejects.toThrow(
+    /one:\n {2}pressrun init --table node_bodies\n {2}pressrun init --table nodes$/,
+  );
+  await sql(
+    `CREATE TABLE drafts (id serial PRIMARY KEY, title text, body text); ${withRows('title text, copy text', `'Cup won', ${story(40)}`)}`,
+  );
+  expect((await surveyOf(url)).job.source.table).toBe('posts');
+});
+
+test('the date, the outlet and the URL are found, and a topic_score is used', async () => {
+  const { url } = await setUp(
+    withRows(
+      'title text, updated_at timestamp, published date, "postedOn" timestamptz, publisher text, image text, address text, "topicScore" real',
+      "'Cup won', now(), NULL, now(), 'Post', 'https://post.example/i/' || n, 'https://post.example/' || n, NULL",
+    ),
+  );
+  expect((await surveyOf(url)).job.source.columns).toEqual({
+    published_at: 'postedOn',
+    source: 'publisher',
+    url: 'address',
+    topic_score: 'topicScore',
+  });
+});
+
+test.each([
+  ['CREATE PUBLICATION feed FOR TABLE posts', /published \(feed\).*every subscriber first/, true],
+  ['CREATE PUBLICATION everything FOR ALL TABLES', /All tables are published.*the schema pressrun/, true],
+  ['CREATE TABLE strapi_migrations (id int)', /Strapi manages/, false],
+  [
+    'CREATE TRIGGER quiet BEFORE UPDATE ON posts FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()',
+    /triggers \(quiet\)/,
+    false,
+  ],
+])('after %s it warns, and offers a side table', async (statement, warning, inSql) => {
+  const { url } = await setUp(`CREATE TABLE posts (id serial PRIMARY KEY, title text); ${statement}`);
+  const { advice, statements } = await surveyOf(url);
+  expect(advice).toEqual(
+    expect.arrayContaining([
+      expect.stringMatching(warning),
+      expect.stringMatching(/dest: \{ table: "posts_labels" \}/),
+    ]),
+  );
+  expect(/^-- .*subscriber/.test(statements[0])).toBe(inSql);
+});
+
+test('a publication that lists its columns will not send the new ones, and gets no warning', async () => {
+  const { url } = await setUp(
+    'CREATE TABLE posts (id serial PRIMARY KEY, title text); CREATE PUBLICATION feed FOR TABLE posts (id, title)',
+  );
+  expect((await surveyOf(url)).advice.join()).not.toMatch(/Warning|side table/);
 });
 
 test('the command prints only SQL, changes nothing in the database, and never overwrites its file', async () => {

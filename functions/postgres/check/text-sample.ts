@@ -27,8 +27,9 @@ export async function sampleTexts(
   columns: Column[],
   key?: Column,
   { from, where } = { from: sql`${relationSql(relation)} t`, where: sql`true` },
+  length = SAMPLE_LENGTH,
 ) {
-  const { list, read } = glimpse(relation, columns, SAMPLE_LENGTH);
+  const { list, read } = glimpse(relation, columns, length);
   const some = (order: Sql) => sql`(
     SELECT ${key ? cell(key) : sql`t.ctid`} AS key, ${list} FROM ${from} WHERE ${where} ${order} LIMIT ${ROWS_FROM_EACH_END})`;
   const sample =
