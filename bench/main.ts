@@ -9,6 +9,7 @@ import { overlapBench } from './overlap.ts';
 import { parquetMemoryBench } from './parquet-memory.ts';
 import { pipelineBench, startUpBench } from './pipeline.ts';
 import { scaleBench } from './scale.ts';
+import { watchBench } from './watch.ts';
 
 /** Benchmarks that read the public data, which docs/models.md says where to get. */
 const withData: Record<string, (dataFolder: string) => Promise<void>> = {
@@ -23,6 +24,7 @@ const withData: Record<string, (dataFolder: string) => Promise<void>> = {
 const selfContained: Record<string, () => Promise<void>> = {
   scale: scaleBench,
   overlap: () => overlapBench(Number(rows)),
+  watch: () => watchBench(program.getOptionValueSource('rows') === 'cli' ? Number(rows) : 1_000_000),
   files: filesBench,
   'parquet-memory': parquetMemoryBench,
 };
@@ -32,7 +34,7 @@ const names = [...Object.keys(withData), ...Object.keys(selfContained)];
 const program = new Command('npm run bench --')
   .argument('[data]', 'the folder of public data; without it, only the benchmarks that make their own')
   .option('--only <names...>', `some of: ${names.join(', ')}`)
-  .option('--rows <count>', 'how many rows `overlap` takes', '100000')
+  .option('--rows <count>', 'how many rows `overlap` takes, and `watch` in place of a million', '100000')
   .parse();
 const [data] = program.args;
 const { only = names, rows } = program.opts<{ only?: string[]; rows: string }>();

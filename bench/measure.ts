@@ -15,7 +15,7 @@ export interface Measurement {
   processes: { role: 'command' | 'control' | 'executor' | 'other'; peakMb: number }[];
 }
 
-function readProc(path: string): string {
+export function readProc(path: string): string {
   try {
     return readFileSync(`/proc/${path}`, 'utf8');
   } catch {
@@ -24,7 +24,7 @@ function readProc(path: string): string {
 }
 
 /** Lists a process and its descendants. Each parent is read once, so that sampling takes little from what is measured. */
-function treeOf(root: string): () => string[] {
+export function treeOf(root: string): () => string[] {
   let parents = new Map<string, string | undefined>();
   const parentOf = (pid: string) => parents.get(pid) ?? /\) . (\d+)/.exec(readProc(`${pid}/stat`))?.[1];
   return () => {
@@ -36,7 +36,7 @@ function treeOf(root: string): () => string[] {
   };
 }
 
-function roleOf(pid: string): Measurement['processes'][number]['role'] {
+export function roleOf(pid: string): Measurement['processes'][number]['role'] {
   const command = readProc(`${pid}/cmdline`);
   return command.includes('/execute/') ? 'executor' : command.includes('/control/') ? 'control' : 'other';
 }

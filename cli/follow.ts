@@ -14,20 +14,12 @@ const ECHO_MS = 2000;
 /** Runs an execution for a user: shows its progress and summaries, stops it on Ctrl-C, and returns the exit code. */
 export async function followExecution(runtime: Runtime, input: ExecutionInput, json: boolean): Promise<number> {
   const display = progressDisplay();
-  const stop = new AbortController();
-  let [exitCode, shown, stoppedAt] = [0, 0, 0];
-
-  function interrupt(): void {
-    if (stop.signal.aborted) {
-      if (Date.now() - stoppedAt > ECHO_MS) process.exit(1);
-      return;
-    }
-    stoppedAt = Date.now();
+  let [exitCode, shown] = [0, 0];
+  const stop = stopOnSignal(() => {
     display.clear();
     note('Stopping, and releasing the claims.');
     exitCode ||= 1;
-    stop.abort();
-  }
+  });
 
   function ended(summary: RunSummary): void {
     display.clear();
@@ -40,7 +32,6 @@ export async function followExecution(runtime: Runtime, input: ExecutionInput, j
     if (summary.status !== 'succeeded') exitCode = Math.max(exitCode, isUsageError(summary.error?.name ?? '') ? 2 : 1);
   }
 
-  for (const signal of SIGNALS) process.on(signal, interrupt);
   try {
     await runtime.execute(
       input,
@@ -53,7 +44,24 @@ export async function followExecution(runtime: Runtime, input: ExecutionInput, j
   return exitCode;
 }
 
-function problemLines({ job, warnings, error, reasons, failed, deferred }: RunSummary): string[] {
+/** Aborts on Ctrl-C or SIGTERM, after calling `onStop`. A later signal ends the process at once. */
+export function stopOnSignal(onStop: () => void): AbortController {
+  const stop = new AbortController();
+  let stoppedAt = 0;
+  function interrupt(): void {
+    if (stop.signal.aborted) {
+      if (Date.now() - stoppedAt > ECHO_MS) process.exit(1);
+      return;
+    }
+    stoppedAt = Date.now();
+    onStop();
+    stop.abort();
+  }
+  for (const signal of SIGNALS) process.on(signal, interrupt);
+  return stop;
+}
+
+export function problemLines({ job, warnings, error, reasons, failed, deferred }: RunSummary): string[] {
   const lines = warnings.map((warning) => `Warning: ${warning}`);
   if (error) return [...lines, `pressrun: ${error.message}`];
   const first = (kind: string) => reasons.find((reason) => reason.kind === kind)?.reason;

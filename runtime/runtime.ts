@@ -11,6 +11,13 @@ export interface Watcher {
   ended(summary: RunSummary): void;
 }
 
+/** Also hears of what happens between the executions of `watch`. */
+export interface LastingWatcher extends Watcher {
+  started(warnings: string[]): void;
+  /** Why no work can be done for now, or undefined once that has passed. */
+  trouble(message: string | undefined): void;
+}
+
 /** A place where the state machine runs: this computer, or a deployed stack. */
 export interface Runtime {
   manifest(): Promise<Manifest>;
@@ -19,6 +26,11 @@ export interface Runtime {
    * execution that fails outside any run throws.
    */
   execute(input: ExecutionInput, watcher: Watcher, signal: AbortSignal): Promise<void>;
+  /**
+   * Runs table jobs whenever they have work, until `signal` aborts. It throws only if they cannot start. A stack has its
+   * schedule instead.
+   */
+  watch?(input: ExecutionInput, watcher: LastingWatcher, signal: AbortSignal): Promise<void>;
   admin: Admin;
   history: History;
   close(): Promise<void>;

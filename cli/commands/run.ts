@@ -1,5 +1,5 @@
 // `run` and `refresh`, which start the same state machine and differ only in the rows that they are after.
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { type RuntimeOptions, tableJobs, withRuntime } from '../../runtime/open-runtime.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
 import { followExecution } from '../follow.ts';
@@ -9,6 +9,7 @@ interface RunOptions extends RuntimeOptions {
   limit?: number;
   concurrency?: number;
   dryRun?: boolean;
+  watch?: boolean;
   json?: boolean;
 }
 
@@ -28,14 +29,30 @@ async function runJobs(runtime: Runtime, jobs: string[], options: RunOptions, re
   const { limit, concurrency, json = false } = options;
   const input = { job: jobs.length > 1 ? jobs : jobs[0], limit, concurrency, refresh };
   if (options.dryRun) await (await import('../dry-run.ts')).dryRun(runtime, input, json);
+  else if (options.watch) await (await import('../watch.ts')).followWatch(runtime, input, json);
   else process.exitCode = await followExecution(runtime, input, json);
 }
 
 export const runCommand = withRunOptions(
-  command('run', 'Run jobs over their pending rows', 'pressrun run', 'pressrun run news --limit 1000 --dry-run'),
-).action((jobs: string[], options: RunOptions) =>
-  withRuntime({ ...options, readOnly: options.dryRun }, (runtime) => runJobs(runtime, jobs, options)),
-);
+  command(
+    'run',
+    'Run jobs over their pending rows',
+    'pressrun run',
+    'pressrun run news --limit 1000 --dry-run',
+    'pressrun run --watch',
+  ),
+)
+  .addOption(
+    new Option('--watch', 'keep running, and fill new and edited rows of the table jobs').conflicts([
+      'dryRun',
+      'stack',
+    ]),
+  )
+  .action((jobs: string[], options: RunOptions) =>
+    withRuntime({ ...options, readOnly: options.dryRun }, async (runtime) =>
+      runJobs(runtime, options.watch ? (await tableJobs(runtime, jobs)).map(({ name }) => name) : jobs, options),
+    ),
+  );
 
 export const refreshCommand = withRunOptions(
   command(

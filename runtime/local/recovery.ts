@@ -15,8 +15,11 @@ function hasDied(execution: string): boolean {
   return runtime === 'local' && hasEnded(process);
 }
 
-/** Frees the rows of runs that died on this computer, so that the next need not wait for their claims to expire. */
-export async function releaseDeadRuns(env: NodeJS.ProcessEnv): Promise<void> {
+/**
+ * Frees the rows of runs that died on this computer, so that the next need not wait for their claims to expire. `ownToo`
+ * is for a process that has no run going on.
+ */
+export async function releaseDeadRuns(env: NodeJS.ProcessEnv, ownToo = false): Promise<void> {
   // Postgres's client is slow to load, and a file job has no use for it.
   const [{ withDatabase }, { closeRun, openRuns }, { inspectLedger }] = await Promise.all([
     import('../../functions/postgres/connection.ts'),
@@ -27,7 +30,8 @@ export async function releaseDeadRuns(env: NodeJS.ProcessEnv): Promise<void> {
     const { version, readOnly } = await inspectLedger(db);
     if (version === 0 || readOnly) return;
     for (const { id, execution } of await openRuns(db)) {
-      if (hasDied(execution)) await db.transaction(() => closeRun(db, id));
+      const isOwn = execution.startsWith(`local:${thisProcess}:`);
+      if (hasDied(execution) || (ownToo && isOwn)) await db.transaction(() => closeRun(db, id));
     }
   });
 }
