@@ -69,7 +69,7 @@ export async function importFiles(
   }
   for (const line of articles > 0 ? filling.notes(column) : []) note(line);
 
-  async function* allArticles(): AsyncIterable<Article> {
+  async function* allArticles(): AsyncIterable<SentArticle> {
     for (const [file, { order, repeated }] of surveys) {
       const digest = digester(job, url);
       for await (const { values, feedId } of articlesIn(file, plan, readDatesAs(order), unheardFindings())) {
@@ -246,7 +246,7 @@ function watchFilling({ steps, text }: TableJob) {
   };
 }
 
-type Article = Request<'import'>['articles'][number];
+type SentArticle = Request<'import'>['articles'][number];
 
 const MAX_PAGE_ARTICLES = 1000;
 /** A page is held whole, here and by the admin function. */
@@ -276,8 +276,8 @@ function essence(text: string): string {
 }
 
 /** Gathers articles into requests, leaving out one whose digest its page already has. A huge one travels alone. */
-async function* inPages(articles: AsyncIterable<Article>): AsyncIterable<Article[]> {
-  const page = new Map<string, Article>();
+async function* inPages(articles: AsyncIterable<SentArticle>): AsyncIterable<SentArticle[]> {
+  const page = new Map<string, SentArticle>();
   let bytes = 0;
   for await (const article of articles) {
     if (page.has(article.digest)) continue;
