@@ -82,7 +82,7 @@ export interface Evidence {
  * blamed all the same, or a job's only row would be tried for ever.
  */
 export function blameForSuspects({ suspects, othersPassed, canary }: Evidence): Blame {
-  if (othersPassed || canary === 'passed') return 'row';
-  if (canary === 'failed') return 'service';
-  return suspects > 1 ? 'unknown' : 'row';
+  // Other rows may have passed before the service broke, or without needing it. The canary runs last, and does need it.
+  if (canary) return canary === 'passed' ? 'row' : 'service';
+  return othersPassed || suspects <= 1 ? 'row' : 'unknown';
 }

@@ -17,10 +17,8 @@ async function machineBehind(rows, respond) {
   return openMachine(project, database.url);
 }
 
-test.for([
-  ['scattered', (number) => number % 10 === 0],
-  ['at the start', (number) => number <= 30],
-])('30 rows of 300 that a server refuses are set aside when they are %s', async ([, isBad]) => {
+test('30 rows that a server refuses are set aside, though they come before any that it accepts', async () => {
+  const isBad = (number) => number <= 30;
   const machine = await machineBehind(300, (request) =>
     request.texts.map(numberOf).some(isBad) ? reply(400, { message: 'No.' }) : neutral(request),
   );

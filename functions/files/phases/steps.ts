@@ -145,8 +145,7 @@ function blameForWave(batches: ReturnedBatch[]): Blame {
     const crashedAlone = work.rows === 1 && blameForBatch(result?.steps, error)?.blame === 'unknown';
     suspects += failed - deferred + Number(crashedAlone);
   }
-  // Other rows may have passed before the service broke, or without needing it. The canary runs last, and does need it.
-  const othersPassed = outcome === undefined && batches.some(({ result }) => result?.passed);
+  const othersPassed = batches.some(({ result }) => result?.passed);
   return blameForSuspects({ suspects, othersPassed, canary: outcome });
 }
 
