@@ -1,4 +1,5 @@
 import { type FileJob, type Job, MAX_WAVE_BATCHES, type TableJob } from '../functions/job/job.ts';
+import { stepWarnings } from '../functions/job/planned-step.ts';
 import { readInput } from '../functions/machine/run.ts';
 import { batchSizeOf, evenSize, waveBatches } from '../functions/postgres/wave/batching.ts';
 import type { ExecutionInput } from '../functions/run/state.ts';
@@ -57,7 +58,7 @@ async function planOf(runtime: Runtime, job: Job, { limit, refresh }: ExecutionI
     rows,
     exact,
     batches,
-    warnings,
+    warnings: [...stepWarnings(job.steps), ...warnings],
     replaces,
     touches,
     source: job.kind === 'table' ? `table ${job.source.table}` : [job.source.path].flat().join(', '),

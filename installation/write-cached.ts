@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { ConfigError, messageOf } from '../functions/errors.ts';
 import { cachePath } from './paths.ts';
 
 /**
@@ -10,11 +11,13 @@ import { cachePath } from './paths.ts';
 export function writeCached(path: string, content: Uint8Array | string): void {
   // Not beside the file: a compiled encoder's folder is shipped with whatever it holds.
   const draft = cachePath(`${randomUUID()}.draft`);
-  mkdirSync(dirname(path), { recursive: true });
   try {
+    mkdirSync(dirname(path), { recursive: true });
     writeFileSync(draft, content);
     renameSync(draft, path);
-  } finally {
-    rmSync(draft, { force: true });
+  } catch (cause) {
+    if (existsSync(draft)) rmSync(draft);
+    const advice = 'Set XDG_CACHE_HOME to a folder that can be written.';
+    throw new ConfigError(`A file of pressrun's cache could not be saved: ${messageOf(cause)}. ${advice}`, { cause });
   }
 }

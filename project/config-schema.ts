@@ -35,7 +35,9 @@ export function configSchema<Job extends z.ZodType>(job: Job) {
     .refine((named) => Object.keys(named).length > 0, 'there must be a job')
     .refine((named) => Object.keys(named).length <= MAX_JOBS, `there may be at most ${MAX_JOBS} jobs`);
   return z.strictObject({
-    encoder: statedEncoderSchema.prefault({}).describe('The model behind every embedding: a folder, or an endpoint'),
+    encoder: statedEncoderSchema
+      .prefault({})
+      .describe('The model behind every embedding: a folder, a model on the hub, or an endpoint'),
     jobs: jobs.optional().describe('The jobs by name, in the order that they run; by default the one job news'),
   });
 }

@@ -34,7 +34,7 @@ export function loadConfig(path = DEFAULT_FILES.find((name) => existsSync(name))
   return {
     /** Where the configuration's relative paths start. */
     folder,
-    ...divideEncoder(encoder, absolute),
+    ...divideEncoder(encoder, folder),
     jobs: Object.entries(jobs).map(([name, job]) => readJob(name, job, read, absolute)),
   };
 }

@@ -5,8 +5,20 @@ import { type EndpointOptions, endpointSchema } from '../functions/backends/endp
 import { planEndpoint } from '../functions/backends/endpoints/plan.ts';
 import { suffixFor } from '../functions/backends/short-hash.ts';
 import { ConfigError } from '../functions/errors.ts';
-import { type Prefixes, prefixesOf } from '../models/encoder/prompts.ts';
-import { describeEncoder, type EncoderOptions, encoderOptionsSchema } from '../models/encoder/source.ts';
+import { PUBLISHED_DEFAULT_ID } from '../functions/inference/encoder-folder.ts';
+import { isHubModel } from '../functions/inference/model-name.ts';
+import { int8Findings } from '../models/encoder/compile.ts';
+import { classifierWarning } from '../models/encoder/folder-model.ts';
+import type { Model } from '../models/encoder/model.ts';
+import { type Prefixes, prefixesOf, prefixWarning } from '../models/encoder/prompts.ts';
+import {
+  describeEncoder,
+  type EncoderOptions,
+  encoderOptionsSchema,
+  idOf,
+  isDefaultModel,
+  modelOf,
+} from '../models/encoder/source.ts';
 
 /** The `encoder` key of `pressrun.yaml`: a model in this process, or the options of an endpoint. */
 export const statedEncoderSchema = z.strictObject({
@@ -25,13 +37,13 @@ export const statedEncoderSchema = z.strictObject({
  * Divides the `encoder` key. `encoder` is the model in this process, on which heads run: the default one if the stated
  * one is remote. `embedding` is what else decides the vectors of a column.
  */
-export function divideEncoder(stated: z.infer<typeof statedEncoderSchema>, absolute: (path: string) => string) {
+export function divideEncoder(stated: z.infer<typeof statedEncoderSchema>, project: string) {
   const { path, precision, queryPrefix, documentPrefix, ...rest } = stated;
   const remote = Object.keys(rest).length > 0 ? rest : undefined;
   if (remote && path !== undefined) {
     throw new ConfigError(`The encoder has a "path", so it runs in process and takes no "${Object.keys(remote)[0]}".`);
   }
-  return { encoder: { precision, path: path && absolute(path) }, embedding: { remote, queryPrefix, documentPrefix } };
+  return { encoder: { precision, path, project }, embedding: { remote, queryPrefix, documentPrefix } };
 }
 
 type Embedding = ReturnType<typeof divideEncoder>['embedding'];
@@ -49,9 +61,53 @@ export function describeSpace(
 ): VectorSpace {
   const { remote, queryPrefix = '', documentPrefix = '' } = embedding;
   const { id, ...model } = remote ? describeRemote(remote, env) : describeEncoder(encoder);
-  const prefixes = encoder.path ? prefixesOf(encoder.path, embedding) : { queryPrefix, documentPrefix };
+  const prefixes = encoder.path ? prefixesOf(modelOf(encoder).origin, embedding) : { queryPrefix, documentPrefix };
   // A search's prefix changes no stored vector.
   return { ...model, ...prefixes, id: id + suffixFor({ documentPrefix: prefixes.documentPrefix || undefined }) };
+}
+
+/** What the steps that run the configured encoder must know of it, beyond its vector space. */
+export interface EncoderReview {
+  /** The model ids under which a stored vector is up to date. New vectors get the first. */
+  credits: [string, ...string[]];
+  /** For any step that runs it. */
+  warnings: string[];
+  /** For a step that stores its vectors. */
+  vectorWarnings: string[];
+}
+
+/** Marks vectors from the int8 that has a scale for each token, for a model that the earlier int8 got wrong. */
+const CORRECTED = '+2';
+
+/** The first review of a model on a computer takes some seconds, as it runs the model. */
+export function reviewEncoder(
+  { encoder, embedding }: { encoder: EncoderOptions; embedding: Embedding },
+  space: VectorSpace,
+): EncoderReview {
+  if (encoder.path === undefined) return { credits: [space.id], warnings: [], vectorWarnings: [] };
+  const model = modelOf(encoder);
+  const { warning, wasWrong } = findingsIfAny(model);
+  // Provenance does not record the precision, so the credit changes in fp32 too: the user may have just switched.
+  const credits: EncoderReview['credits'] = [wasWrong ? space.id + CORRECTED : space.id];
+  if (isDefaultModel(model) && !isHubModel(encoder.path))
+    credits.push(space.id.replace(idOf(model), PUBLISHED_DEFAULT_ID));
+  const hasChosen = embedding.queryPrefix !== undefined || embedding.documentPrefix !== undefined;
+  const lacksPrefixes = !hasChosen && !space.queryPrefix && !space.documentPrefix;
+  return {
+    credits,
+    warnings: [classifierWarning(model.origin) ?? [], (encoder.precision !== 'fp32' && warning) || []].flat(),
+    vectorWarnings: [(lacksPrefixes && prefixWarning(model.origin)) || []].flat(),
+  };
+}
+
+function findingsIfAny(model: Model): Partial<ReturnType<typeof int8Findings>> {
+  try {
+    return int8Findings(model);
+  } catch (error) {
+    // Compiling meets the same fault and reports it. Until then a command such as `status`, or an endpoint, may work.
+    if (error instanceof ConfigError) return {};
+    throw error;
+  }
 }
 
 /** The id leaves out the address where it can, so that a model may move to another server. */

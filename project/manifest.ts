@@ -5,14 +5,13 @@ import { DEFAULT_TEXT } from '../functions/job/file-options.ts';
 import { type Job, keyColumn, usesEncoder } from '../functions/job/job.ts';
 import type { EncoderEntry, Manifest } from '../functions/job/manifest.ts';
 import type { PlannedStep } from '../functions/job/planned-step.ts';
-import type { PlanContext } from '../functions/steps/step.ts';
 import { shippedHead } from '../installation/paths.ts';
 import { modelFile } from '../models/classifier/compile.ts';
 import { compileEncoder } from '../models/encoder/compile.ts';
 import { type EncoderOptions, shippedModelsEncoder } from '../models/encoder/source.ts';
 import { bundleStep } from './bundle-step.ts';
 import type { Config, JobConfig } from './config.ts';
-import { describeSpace, type VectorSpace } from './encoder-options.ts';
+import { describeSpace, type EncoderReview, reviewEncoder, type VectorSpace } from './encoder-options.ts';
 
 export interface ManifestOptions {
   env: NodeJS.ProcessEnv;
@@ -33,11 +32,14 @@ export function buildManifest(config: Config, options: ManifestOptions): Manifes
 export function planManifest(config: Config, options: ManifestOptions): Manifest {
   let space: VectorSpace | undefined;
   const encoder = () => (space ??= describeSpace(config, options.env));
-  const jobs = config.jobs.map((job) => planJob(job, config.folder, encoder, options));
+  let reviewed: EncoderReview | undefined;
+  const review = () => (reviewed ??= reviewEncoder(config, encoder()));
+  const jobs = config.jobs.map((job) => planJob(job, config.folder, { encoder, review }, options));
   if (space === undefined && !jobs.some(usesEncoder)) return { jobs, concurrency: options.concurrency };
   const { id, dimension, endpoint, documentPrefix } = encoder();
   const compiled = { error: 'the encoder has not been compiled' };
-  const entry = { id, dimension, remote: endpoint !== undefined, documentPrefix, compiled };
+  const credit = reviewed?.credits[0] === id ? undefined : reviewed?.credits[0];
+  const entry = { id, dimension, remote: endpoint !== undefined, documentPrefix, credit, compiled };
   return { jobs, encoder: entry, concurrency: options.concurrency };
 }
 
@@ -71,20 +73,23 @@ export function withCompiledEncoder(
 function planJob(
   job: JobConfig,
   folder: string,
-  encoder: PlanContext['encoder'],
+  { encoder, review }: { encoder(): VectorSpace; review(): EncoderReview },
   { env, place = inPlace }: ManifestOptions,
 ): Job {
   const text = [job.source.text ?? DEFAULT_TEXT].flat();
   const steps = job.steps.map(({ use, name, step, options }): PlannedStep => {
+    const warnings: string[] = [];
+    const warn = (warning: string) => void warnings.push(warning);
     const planned = step.plan(options, {
       text,
       key: keyColumn(job),
       kind: job.kind,
       env,
       resolve: (path) => resolve(folder, path),
-      place: (path) => (use === 'module' ? place(path, 'code') : place(modelFile(path), 'model')),
+      place: (path, precision) =>
+        use === 'module' ? place(path, 'code') : place(modelFile(path, { precision, project: folder, warn }), 'model'),
       shippedHead,
-      encoder,
+      encoder: () => ({ ...encoder(), credits: review().credits }),
       bundle: bundleStep,
     });
     // From the options as the user wrote them: the planned ones hold paths that differ between computers.
@@ -92,7 +97,9 @@ function planJob(
       .update(JSON.stringify([use, options, planned.code]))
       .digest('hex')
       .slice(0, 12);
-    return { ...planned, use, name, version };
+    if (planned.vector || (planned.models?.usesEncoder && !planned.models.shipped)) warnings.push(...review().warnings);
+    if (planned.vector) warnings.push(...review().vectorWarnings);
+    return { ...planned, use, name, version, ...(warnings.length > 0 && { warnings }) };
   });
   if (job.kind === 'table') checkTableSteps(job.name, steps, text);
   return { ...job, text, steps };

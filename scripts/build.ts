@@ -16,6 +16,8 @@ const EXPORTS = ['index.ts', 'cdk.ts', 'run.ts'];
 const PROGRAMS = [
   ...EXPORTS,
   'cli/main.ts',
+  'models/hub/download.ts',
+  'models/compare-precisions.ts',
   'runtime/local/function-host.ts',
   'runtime/local/embedded-server.ts',
   'infra/app.ts',

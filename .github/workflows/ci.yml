@@ -25,6 +25,7 @@ jobs:
       - uses: actions/cache@v4
         with:
           path: |
+            ~/.cache/huggingface/hub
             ~/.cache/pressrun/python
             ~/.cache/pressrun/conda
             ~/.cache/pressrun/lambda-runtime

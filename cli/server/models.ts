@@ -26,7 +26,10 @@ export async function loadServedModels(config: Config) {
 async function loadClassifier(name: 'topic' | 'sentiment', { jobs, encoder, folder }: Config) {
   const step = jobs.flatMap(({ steps }) => steps).find(({ use }) => use === name);
   const options = labelOptionsSchema.parse(step?.options ?? {});
-  const { model, labelMap, labels = parseHead(readFileSync(shippedHead(name))).labels } = options;
-  const classifier = await openClassifier(model === undefined ? { shipped: name } : { model, folder }, encoder);
+  const { model, precision, labelMap, labels = parseHead(readFileSync(shippedHead(name))).labels } = options;
+  const classifier = await openClassifier(
+    model === undefined ? { shipped: name } : { model, folder, precision },
+    encoder,
+  );
   return { name, id: classifier.id, ...heldToLabels(classifier, { step: name, labels, labelMap }) };
 }

@@ -1,3 +1,4 @@
+import { isHubModel } from '../../functions/inference/model-name.ts';
 import { evaluate } from '../../models/training/evaluation.ts';
 import { loadConfig } from '../../project/config.ts';
 import { openClassifier } from '../open-classifier.ts';
@@ -11,8 +12,10 @@ export async function evalModel(
   files: string[],
   { model, config, json, ...reading }: LabelledFlags & { model: string },
 ) {
-  const { encoder } = loadConfig(config);
-  const choice = model === 'topic' || model === 'sentiment' ? ({ shipped: model } as const) : { model, folder: '.' };
+  const { encoder, folder: project } = loadConfig(config);
+  // A path on the command line starts from the working folder, but a hub name has the commit that the project has.
+  const folder = isHubModel(model) ? project : '.';
+  const choice = model === 'topic' || model === 'sentiment' ? ({ shipped: model } as const) : { model, folder };
   const { id, labels, classify } = await openClassifier(choice, encoder);
   const { rows, skipped } = await readLabelledFiles(files, reading);
 

@@ -6,7 +6,7 @@ import { loadEncoder } from '../../functions/inference/encoder.ts';
 import { featuresOf } from '../../functions/inference/features.ts';
 import { formatHead } from '../../functions/inference/head-file.ts';
 import { mayUseEncoder } from '../../functions/inference/model-kinds.ts';
-import { isRemoteModel } from '../../functions/inference/model-name.ts';
+import { isHubModel, isRemoteModel } from '../../functions/inference/model-name.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';
 import { holdBack } from '../../models/training/hold-back.ts';
 import { BY_SUBJECT, BY_WORDING, trainHead } from '../../models/training/train-head.ts';
@@ -44,7 +44,7 @@ export async function train(files: string[], { out, config, json, ...reading }: 
 
 /** Refuses a place where the head could not go, before any time is spent on making it. */
 async function prepareDestination(out: string): Promise<void> {
-  if (isRemoteModel(out))
+  if (isRemoteModel(out) || isHubModel(out))
     throw new InputError(`--out must be a local file. Write the head here, then copy it to ${out}.`);
   if (/[\\/]$/.test(out) || !mayUseEncoder(out) || (existsSync(out) && !statSync(out).isFile())) {
     throw new InputError(`--out must name a file such as products.head, and ${out} cannot be one.`);

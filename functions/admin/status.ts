@@ -7,6 +7,7 @@ import { TEXT_LIMIT } from '../inference/text-limit.ts';
 import type { TableJob } from '../job/job.ts';
 import type { EncoderEntry } from '../job/manifest.ts';
 import type { Pins } from '../job/pins.ts';
+import { stepWarnings } from '../job/planned-step.ts';
 import { checkRows, checkWrite, layoutAdvice } from '../postgres/check/examine.ts';
 import { checkGrants } from '../postgres/check/rights.ts';
 import { textAdvice } from '../postgres/check/text-sample.ts';
@@ -134,14 +135,15 @@ async function setUpWarnings(table: Table, findings: Findings): Promise<string[]
   const warnings = Object.values(pins).flatMap((pin) => ('error' in pin ? `A model cannot be had: ${pin.error}` : []));
   if (table.created)
     warnings.push(`There is no table "${tableNameOf(table.relation)}" yet. An import or a run creates it.`);
+  warnings.push(...stepWarnings(table.job.steps));
+  const credits = table.job.steps.flatMap((step) => (step.vector && step.models?.ids) || []);
   for (const vectors of vectorColumns(table)) {
     const written = models.filter(({ column }) => column === vectors.name).map(({ model }) => model);
-    const other = [(await encoderOf(table, vectors))?.encoder, ...written].find(
-      (id) => id !== undefined && id !== encoder?.id,
-    );
+    const known = (await encoderOf(table, vectors))?.encoder ?? encoder?.id;
+    const other = known === encoder?.id ? written.find((id) => !credits.includes(id)) : known;
     if (other)
       warnings.push(
-        `${describeColumn(vectors)} holds vectors of ${other}, not of ${encoder?.id}: run \`pressrun refresh\`.`,
+        `${describeColumn(vectors)} holds vectors of ${other}, not of ${encoder?.credit ?? encoder?.id}: run \`pressrun refresh\`.`,
       );
   }
   if (done >= ROWS_WORTH_AN_INDEX && !table.chunks && !table.side && !hasPendingIndex(table)) {

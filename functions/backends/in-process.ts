@@ -1,7 +1,15 @@
 import { setImmediate } from 'node:timers/promises';
 import { messageOf, ServiceError } from '../errors.ts';
+import { kindOfContent } from '../inference/model-kinds.ts';
 import { type Classifier, type InProcessModels, inProcessModels, type Prediction } from '../inference/models.ts';
-import { type Backend, type BackendContext, type BatchScope, type Outcomes, unavailable } from './backend.ts';
+import {
+  type Backend,
+  type BackendContext,
+  type BatchScope,
+  type Outcome,
+  type Outcomes,
+  unavailable,
+} from './backend.ts';
 import { heldToLabels, type LabelNaming, labelMapSuffix } from './label-names.ts';
 import { IN_PROCESS } from './order.ts';
 import { PROBES } from './probes.ts';
@@ -11,27 +19,48 @@ type Compute<Value> = (text: string, batch: BatchScope) => Promise<{ value: Valu
 /** The longest that a loop over texts keeps timers waiting, one of which ends a batch that is out of time. */
 const YIELD_AFTER_MS = 50;
 
-function inProcessBackend<Value>(compute: Compute<Value>): Backend<Value> {
+/** About a second of the default encoder's work, which may go on after a batch has run out of time. */
+const GROUP_CHARACTERS = 24_000;
+/** The encoder reads about this much of a text, however long it is. */
+const MAX_COUNTED_CHARACTERS = 2000;
+
+/** The texts from `start` on that are handed to the encoder at once, for it to batch. */
+function groupFrom(texts: string[], start: number): string[] {
+  let [end, characters] = [start, 0];
+  while (end < texts.length && characters < GROUP_CHARACTERS) {
+    characters += Math.min(texts[end++]?.length ?? 0, MAX_COUNTED_CHARACTERS);
+  }
+  return texts.slice(start, end);
+}
+
+/** `usesEncoder` tells whether `compute` is ready to take many texts at once, and gains by it. */
+function inProcessBackend<Value>(compute: Compute<Value>, usesEncoder: (batch: BatchScope) => boolean): Backend<Value> {
   async function answer(texts: string[], batch: BatchScope): Promise<Outcomes<Value>> {
     const outcomes: Outcomes<Value> = new Map();
     let lastYield = performance.now();
-    for (const [index, text] of texts.entries()) {
+    for (let done = 0; done < texts.length; ) {
       if (performance.now() - lastYield > YIELD_AFTER_MS) {
         await setImmediate();
         lastYield = performance.now();
       }
       batch.signal.throwIfAborted();
-      try {
-        outcomes.set(text, { kind: 'answered', ...(await compute(text, batch)) });
-      } catch (error) {
-        if (error instanceof ServiceError || !(await works(batch))) {
-          return new Map([...outcomes, ...unavailable<Value>(texts.slice(index), error)]);
+      const group = usesEncoder(batch) ? groupFrom(texts, done) : texts.slice(done, done + 1);
+      for (const [text, outcome] of await Promise.all(group.map((text) => attempt(text, batch)))) {
+        if (outcome.kind === 'rejected' && (outcome.error instanceof ServiceError || !(await works(batch)))) {
+          return new Map([...outcomes, ...unavailable<Value>(texts.slice(done), outcome.error)]);
         }
-        outcomes.set(text, { kind: 'rejected', error });
+        outcomes.set(text, outcome);
+        done += 1;
       }
     }
     return outcomes;
   }
+
+  const attempt = (text: string, batch: BatchScope): Promise<[string, Outcome<Value>]> =>
+    compute(text, batch).then(
+      (answer) => [text, { kind: 'answered', ...answer }],
+      (error: unknown) => [text, { kind: 'rejected', error }],
+    );
 
   const works = (batch: BatchScope) =>
     compute(PROBES[0], batch).then(
@@ -55,27 +84,37 @@ export function modelsOf({ encoder, locate }: BackendContext, name = ''): InProc
 /** Vectors from the encoder, credited to `model`. */
 export function inProcessEmbedder(model: string, context: BackendContext): Backend<Float32Array> {
   const models = modelsOf(context);
-  return inProcessBackend(async (text, batch) => ({ value: await models.embed(text, batch), model }));
+  return inProcessBackend(
+    async (text, batch) => ({ value: await models.embed(text, batch), model }),
+    () => true,
+  );
 }
 
 /** Labels from whatever the model's name is pinned to, which is loaded again only when a run pins another. */
 export function inProcessClassifier(name: string, naming: LabelNaming, context: BackendContext): Backend<Prediction> {
   const models = modelsOf(context, name);
   const suffix = labelMapSuffix(naming.labelMap);
-  let loaded: { id: string; classifier: Classifier } | undefined;
+  let loaded: { id: string; classifier: Classifier; usesEncoder: boolean } | undefined;
 
   async function load({ id, key }: { id: string; key: string }) {
     const bytes = await context.work.get(key).catch((cause) => {
       throw new ServiceError(messageOf(cause), { cause });
     });
     if (!bytes) throw new ServiceError(`The run's copy of the model ${name} is gone from the work store.`);
-    return { id, classifier: heldToLabels(await models.classifier(bytes), naming) };
+    const classifier = heldToLabels(await models.classifier(bytes), naming);
+    return { id, classifier, usesEncoder: kindOfContent(bytes).usesEncoder };
   }
 
-  return inProcessBackend(async (text, batch) => {
+  const compute: Compute<Prediction> = async (text, batch) => {
     const pin = batch.pins[name] ?? { error: `The model ${name} was not part of the job when the run began.` };
     if ('error' in pin) throw new ServiceError(pin.error);
     if (loaded?.id !== pin.id) loaded = await load(pin);
     return { value: await loaded.classifier.classify(text, batch), model: pin.id + suffix };
+  };
+
+  // The first text goes alone, and loads the model.
+  return inProcessBackend(compute, ({ pins }) => {
+    const pin = pins[name];
+    return loaded?.usesEncoder === true && pin !== undefined && 'id' in pin && pin.id === loaded.id;
   });
 }

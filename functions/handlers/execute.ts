@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { executeBatch } from '../executor/execute-batch.ts';
+import { currentEncoderId } from '../inference/encoder-folder.ts';
 import type { FileJob } from '../job/job.ts';
 import { findJob } from '../job/manifest.ts';
 import { logger } from '../machine/telemetry.ts';
@@ -16,7 +17,7 @@ const eventSchema = z.object({ runId: z.string(), job: z.string(), encoder: z.st
 export async function handler(event: unknown, context: LambdaContext) {
   const { runId, job: name, encoder, batch } = eventSchema.parse(event);
   const invocation = await beginInvocation(context);
-  if (encoder !== (invocation.manifest.encoder?.id ?? '')) return { batch, error: 'EncoderChanged' };
+  if (currentEncoderId(encoder) !== (invocation.manifest.encoder?.id ?? '')) return { batch, error: 'EncoderChanged' };
   const job = findJob(invocation.manifest, name);
   if (job.kind === 'files') return fileTask(job, runId, batch, invocation);
 

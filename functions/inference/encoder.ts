@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import type { Tensor } from 'onnxruntime-node';
 import { messageOf, ServiceError } from '../errors.ts';
 import { makeOnce } from '../make-once.ts';
+import { batched } from './batched.ts';
 import { ENCODER_FILES, encoderFactsSchema } from './encoder-folder.ts';
 import { openSession } from './onnx-session.ts';
 import { createTokenizer, startRead } from './tokenizer.ts';
@@ -21,7 +22,7 @@ export interface Encoding {
   opening: Float32Array;
 }
 
-/** A loaded encoder. It takes one text a call, so that no text's result depends on another. */
+/** A loaded encoder. Texts that are asked for together are run in batches, which changes no bit of any result. */
 export interface Encoder {
   id: string;
   dimension: number;
@@ -42,18 +43,27 @@ export async function loadEncoder(folder: string): Promise<Encoder> {
     createTokenizer(await readJson(path), facts),
   );
   const run = await loadFile(join(folder, ENCODER_FILES.graph), openGraph);
-  const { id, dimension, layers, sha256 } = facts;
-  const branch = sha256.branch ? branchAt(join(folder, ENCODER_FILES.branch), sha256.branch) : undefined;
+  const { id, dimension, layers, branch: branchId } = facts;
+  const branch = branchId ? branchAt(join(folder, ENCODER_FILES.branch), branchId) : undefined;
+
+  const runBatched = batched(async (texts: Int32Array[], tokens): Promise<Encoding[]> => {
+    const output = await run({ ids: [joined(texts, Int32Array), [texts.length, tokens]] });
+    return texts.map((ids, index) => {
+      const own = (name: string) => partOf(output(name), index, texts.length);
+      const means = own('means');
+      const layerMeans = Array.from({ length: layers + 1 }, (_, layer) => partOf(means, layer, layers + 1));
+      return {
+        embedding: own('embedding').slice(),
+        ids,
+        layerMeans,
+        opening: branch ? own('opening') : new Float32Array(),
+      };
+    });
+  });
 
   async function encode(text: string): Promise<Encoding> {
     const ids = tokenize(text);
-    const output = await run({ ids: [ids, [1, ids.length]] });
-    const means = output('means');
-    const layerMeans = Array.from({ length: layers + 1 }, (_, at) =>
-      means.subarray(at * dimension, (at + 1) * dimension),
-    );
-    const opening = branch ? output('opening') : new Float32Array();
-    return { embedding: output('embedding'), ids, layerMeans, opening };
+    return runBatched(ids, ids.length);
   }
 
   return { id, dimension, encode, startRead: (text) => startRead(text, tokenize), branch };
@@ -64,24 +74,48 @@ export type BranchFeatures = Record<'subject' | 'tone', Float32Array>;
 
 /** Layers that were fine-tuned for topic and tone. They go on from partway through the encoder's own pass. */
 interface Branch {
-  /** From its content. A head names the branch that it was trained with. */
+  /** From its weights. A head names the branch that it was trained with. */
   id: string;
   read(encoding: Pick<Encoding, 'embedding' | 'ids' | 'opening'>): Promise<BranchFeatures>;
 }
 
 /** The branch in a file, which is not opened until a text needs it. */
-export function branchAt(path: string, sha256: string): Branch {
+export function branchAt(path: string, id: string): Branch {
   const opened = new Map<string, ReturnType<typeof openGraph>>();
-  return {
-    id: `branch@${sha256.slice(0, 12)}`,
-    async read({ embedding: { length: width }, ids, opening }) {
-      const run = await makeOnce(opened, path, () => loadFile(path, openGraph));
-      const tokens = opening.length / width;
-      const output = await run({ ids: [ids.slice(0, tokens), [1, tokens]], opening: [opening, [1, tokens, width]] });
-      const pooled = output('pooled');
-      return { subject: pooled.subarray(0, width), tone: pooled.subarray(width) };
-    },
-  };
+  const runBatched = batched(async (texts: Pick<Encoding, 'ids' | 'opening'>[], tokens): Promise<BranchFeatures[]> => {
+    const run = await makeOnce(opened, path, () => loadFile(path, openGraph));
+    const ids = joined(
+      texts.map((text) => text.ids.subarray(0, tokens)),
+      Int32Array,
+    );
+    const states = joined(
+      texts.map(({ opening }) => opening),
+      Float32Array,
+    );
+    const shape = [texts.length, tokens];
+    const output = await run({ ids: [ids, shape], opening: [states, [...shape, states.length / ids.length]] });
+    return texts.map((_, index) => {
+      const pooled = partOf(output('pooled'), index, texts.length);
+      return { subject: partOf(pooled, 0, 2), tone: partOf(pooled, 1, 2) };
+    });
+  });
+  return { id, read: (encoding) => runBatched(encoding, encoding.opening.length / encoding.embedding.length) };
+}
+
+/** One of `count` equal parts. */
+function partOf(values: Float32Array, index: number, count: number): Float32Array {
+  const size = values.length / count;
+  return values.subarray(index * size, (index + 1) * size);
+}
+
+/** Arrays of one length, end to end. */
+function joined<Values extends Int32Array | Float32Array>(
+  parts: Values[],
+  Type: new (length: number) => Values,
+): Values {
+  const whole = new Type(parts.reduce((length, part) => length + part.length, 0));
+  for (const [index, part] of parts.entries()) whole.set(part, index * part.length);
+  return whole;
 }
 
 /** Loads one of a compiled encoder's files, and names it if that fails. */

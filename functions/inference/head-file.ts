@@ -3,6 +3,7 @@ import { ConfigError } from '../errors.ts';
 import { parseJson } from '../json.ts';
 import type { Classifier } from './classifier.ts';
 import type { Encoder } from './encoder.ts';
+import { currentEncoderId } from './encoder-folder.ts';
 import { BRANCH_FEATURES, featureWidth, PASS_FEATURES } from './features.ts';
 import type { Head } from './head.ts';
 import { applyHead } from './head.ts';
@@ -80,7 +81,7 @@ export function parseHead(bytes: Uint8Array): Head {
 
 /** Refuses a head that was trained on another encoder or branch, or whose layers do not fit this one and each other. */
 export function checkHead(head: Head, encoder: Pick<Encoder, 'id' | 'dimension' | 'branch'>): void {
-  if (head.encoder !== encoder.id) {
+  if (currentEncoderId(head.encoder) !== encoder.id) {
     throw new ConfigError(
       `The head was trained on the encoder ${head.encoder}, but the configured encoder is ${encoder.id}: make a head for it with \`pressrun train\`.`,
     );

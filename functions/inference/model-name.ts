@@ -25,3 +25,12 @@ export function parseRegisteredName(name: string): RegisteredName {
   if (/^\d+$/.test(choice)) return { model, version: choice };
   return { model, stages: choice.toLowerCase() === 'latest' ? [] : [choice] };
 }
+
+export const isHubModel = (name: string) => name.startsWith('hf://');
+
+/** For a path that does not exist: a sentence with the right spelling, if the path looks like a model on the hub. */
+export function hubSpellingHint(path: string): string {
+  const hubName = /^(?:(?:https?:\/\/)?(?:huggingface|hf)\.co\/|hf:\/?)?(\w[\w.-]*\/\w[\w.-]*(?:@[\w./-]+)?)\/?$/;
+  const [, name] = /\.(head|onnx)$/i.test(path) ? [] : (hubName.exec(path) ?? []);
+  return name ? `. For the model of that name on the Hugging Face hub, write hf://${name}` : '';
+}

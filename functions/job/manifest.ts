@@ -14,6 +14,8 @@ const encoderSchema = z.object({
   remote: z.boolean().optional(),
   /** What goes before each text that `embedding` is given. Heads read the text alone. */
   documentPrefix: z.string().optional(),
+  /** What new vectors are credited to, if not `id`: an earlier release computed this model's vectors wrongly. */
+  credit: z.string().optional(),
   compiled: compiledSchema,
   /** The pinned names of the models that ship with pressrun, and the default encoder, on which they always run. */
   shipped: z.object({ models: z.array(z.string()), compiled: compiledSchema }).optional(),

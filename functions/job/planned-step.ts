@@ -68,8 +68,13 @@ export const plannedStepSchema = stepFactsSchema.extend({
   options: z.record(z.string(), z.unknown()),
   /** Changes when its options or code do. */
   version: z.string(),
+  /** What planning found doubtful about its model. */
+  warnings: z.array(z.string()).optional(),
 });
 
 export type StepFacts = z.infer<typeof stepFactsSchema>;
 export type Call = NonNullable<StepFacts['calls']>[number];
 export type PlannedStep = z.infer<typeof plannedStepSchema>;
+
+/** The warnings of some steps, each once. */
+export const stepWarnings = (steps: PlannedStep[]) => [...new Set(steps.flatMap(({ warnings }) => warnings ?? []))];

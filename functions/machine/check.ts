@@ -2,6 +2,7 @@ import type { History } from '../history/history.ts';
 import { pinModels } from '../inference/pin-models.ts';
 import { modelNames } from '../job/job.ts';
 import { findJob } from '../job/manifest.ts';
+import { stepWarnings } from '../job/planned-step.ts';
 import type { Invocation } from '../run/invocation.ts';
 import type { Run, State } from '../run/state.ts';
 import { recallFileProbes } from './file-probes.ts';
@@ -26,7 +27,11 @@ export async function check(state: State, invocation: Invocation): Promise<State
   if (!run.refresh && pending !== null) publishMetrics({ PendingRows: pending });
 
   run = markStage(
-    { ...run, warnings, pending: pending === null ? null : Math.min(pending, run.limit ?? pending) },
+    {
+      ...run,
+      warnings: [...stepWarnings(findJob(manifest, run.job).steps), ...warnings],
+      pending: pending === null ? null : Math.min(pending, run.limit ?? pending),
+    },
     'check',
   );
   if (pending === 0) return { ...state, run, next: 'Finish' };

@@ -1,9 +1,11 @@
+import { NARROWED_KEY } from '../backends/fingerprint.ts';
 import { causeMessage, InputError, isUsageError, reasonOf } from '../errors.ts';
 import { HISTORY_VERSION, type RunProgress, type RunSummary } from '../history/records.ts';
 import type { Job } from '../job/job.ts';
 import { sumTallies } from '../job/tally.ts';
 import { type Invocation, type Resources, withDeadline } from '../run/invocation.ts';
 import type { State } from '../run/state.ts';
+import { storedRunState } from '../store/run-state.ts';
 import { runFolder } from '../store/work-objects.ts';
 import { keepFileProbes } from './file-probes.ts';
 import { FAILURE_EVENTS, nearExecutionLimit } from './limits.ts';
@@ -88,6 +90,10 @@ async function endRun(
     if (caught) committed = (await connector.hasCommitted?.(run.runId)) ?? false;
   });
   await tidy("keep the encoder's probe vectors", () => keepFileProbes(run.job, run.runId, invocation));
+  await tidy("read the executors' warning", async () => {
+    const warning = invocation.manifest.encoder?.remote && (await storedRunState(work, run.runId).get(NARROWED_KEY));
+    if (warning) warnings.push(warning);
+  });
   await tidy("clear the run's work objects", () => work.clear(runFolder(run.runId)));
 
   const waves = await history.waves(run.runId);

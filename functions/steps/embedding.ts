@@ -19,7 +19,7 @@ export const embeddingStep = defineStep({
   }),
 
   plan(options, context) {
-    const { id, endpoint } = context.encoder();
+    const { id, endpoint, credits = [id] } = context.encoder();
     const step = { name: 'embedding', variable: 'EMBEDDING_SERVICE_URL', output: 'vector', ...options } as const;
     const backends = endpoint
       ? remoteEncoderFirst(endpoint, options.backends, context.env)
@@ -32,7 +32,7 @@ export const embeddingStep = defineStep({
       vector: options.into,
       textLimit: TEXT_LIMIT,
       // An endpoint must match the encoder's fingerprint, so there is one model whichever backend answers.
-      models: { usesEncoder: !endpoint, ids: [id + textSuffix(text)] },
+      models: { usesEncoder: !endpoint, ids: credits.map((credit) => credit + textSuffix(text)) },
       calls: endpointsAmong(backends).flatMap(callsOf),
     };
   },
@@ -71,7 +71,7 @@ async function openVectorBackends(
   const { inProcessEmbedder, modelsOf } = await import('../backends/in-process.ts');
 
   const open = async (backend: BackendOptions, index: number): Promise<Backend<Float32Array>> => {
-    if (backend === IN_PROCESS) return inProcessEmbedder(encoder.id, context);
+    if (backend === IN_PROCESS) return inProcessEmbedder(encoder.credit ?? encoder.id, context);
     const vectors = await import('../backends/endpoints/vectors.ts');
     const task = { encoder, job: context, isLast: index === backends.length - 1 };
     if (!encoder.remote) {

@@ -29,7 +29,11 @@ export const labelOptionsSchema = z.strictObject({
     .string()
     .min(1)
     .optional()
-    .describe('A model to run in process: a path, s3://bucket/key or models:/name/version'),
+    .describe('A model to run in process: a path, hf://OWNER/NAME, s3://bucket/key or models:/name/version'),
+  precision: z
+    .enum(['int8', 'fp32'])
+    .optional()
+    .describe('For a Hugging Face classifier (default: int8 for hf://, and fp32 for a folder)'),
   into: z.string().min(1).optional().describe('The column for the label. Its score goes in <into>_score'),
   labels: z.array(z.string().min(1)).min(1).optional().describe('The labels that an endpoint may give'),
   backends: backendsSchema,
@@ -83,7 +87,10 @@ export function labelStep(kind: LabelKind) {
       const backends = planLabelBackends(kind, { ...stated, labels }, context.env);
       const endpoints = endpointsAmong(backends);
       const model = backends.includes(IN_PROCESS)
-        ? placeModel({ ...kind, model: stated.model, hasEndpoint: endpoints.length > 0 }, context)
+        ? placeModel(
+            { ...kind, model: stated.model, precision: stated.precision, hasEndpoint: endpoints.length > 0 },
+            context,
+          )
         : undefined;
       const instructions = instructionsFor(kind, stated);
       const text = textColumns(stated.text, context.text);

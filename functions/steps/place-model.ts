@@ -1,11 +1,19 @@
 import { existsSync } from 'node:fs';
 import { ConfigError } from '../errors.ts';
-import { isRemoteModel, parseRegisteredName, unusableModel } from '../inference/model-name.ts';
+import { kindOfName } from '../inference/model-kinds.ts';
+import {
+  hubSpellingHint,
+  isHubModel,
+  isRemoteModel,
+  parseRegisteredName,
+  unusableModel,
+} from '../inference/model-name.ts';
 import type { PlanContext } from './step.ts';
 
 interface StepWithModel {
   name: string;
   model: string | undefined;
+  precision?: Parameters<PlanContext['place']>[1];
   shippedHead?: Parameters<PlanContext['shippedHead']>[0];
   hasEndpoint: boolean;
 }
@@ -14,17 +22,26 @@ interface StepWithModel {
  * The name under which each run pins a step's model. A model that is missing or will not compile is an error for a step
  * with no endpoint. In a step with one, only the pinning fails: the endpoints take the rows, and the user is told why.
  */
-export function placeModel({ name, model, shippedHead, hasEndpoint }: StepWithModel, context: PlanContext): string {
+export function placeModel(step: StepWithModel, context: PlanContext): string {
+  const { name, model, precision, shippedHead, hasEndpoint } = step;
+  if (precision && (model === undefined || isRemoteModel(model) || (!isHubModel(model) && kindOfName(model)))) {
+    throw new ConfigError(
+      `Step ${name} has "precision", which is for a Hugging Face classifier in "model". A head runs at the encoder's.`,
+    );
+  }
+  const isOnHub = model !== undefined && isHubModel(model);
   if (model?.startsWith('models:/')) parseRegisteredName(model);
   if (model !== undefined && isRemoteModel(model)) return model;
-  const path = model === undefined ? shippedHead && context.shippedHead(shippedHead) : context.resolve(model);
+  const path =
+    model === undefined ? shippedHead && context.shippedHead(shippedHead) : isOnHub ? model : context.resolve(model);
   if (!path) throw new ConfigError(`Step ${name} needs a model: set "model", or list only endpoints in "backends".`);
-  if (!existsSync(path)) {
-    if (hasEndpoint) return path;
-    throw new ConfigError(`The model of step ${name} does not exist: ${path}`);
+  if (!isOnHub && !existsSync(path)) {
+    const hint = hubSpellingHint(model ?? '');
+    if (hasEndpoint) return hint ? unusableModel(`There is no model at ${path}${hint}`) : path;
+    throw new ConfigError(`The model of step ${name} does not exist: ${path}${hint}`);
   }
   try {
-    return context.place(path);
+    return context.place(path, precision);
   } catch (error) {
     if (hasEndpoint && error instanceof ConfigError) return unusableModel(error.message);
     throw error;

@@ -16,12 +16,12 @@ export interface PlanContext {
   env: NodeJS.ProcessEnv;
   /** Makes a path of the configuration absolute. */
   resolve(path: string): string;
-  /** Ships a local file with the functions, and returns the path to give to `locate`. */
-  place(absolutePath: string): string;
+  /** Ships a local file or an `hf://` model with the functions, and returns the path to give to `locate`. */
+  place(absolutePath: string, precision?: 'int8' | 'fp32'): string;
   /** The absolute path of a head that ships with pressrun. */
   shippedHead(name: 'topic' | 'sentiment'): string;
-  /** The vector space, and the encoder's endpoint if it is remote. */
-  encoder(): Pick<EncoderEntry, 'id' | 'dimension'> & { endpoint?: EndpointOptions };
+  /** The vector space, the encoder's endpoint if it is remote, and the model ids under which a vector is up to date. */
+  encoder(): Pick<EncoderEntry, 'id' | 'dimension'> & { endpoint?: EndpointOptions; credits?: string[] };
   /** Bundles a user's step and reads what it declares. */
   bundle(absolutePath: string): { file: string } & Pick<StepFacts, 'reads' | 'writes' | 'code'>;
 }

@@ -1,11 +1,11 @@
 // Reads a Hugging Face classifier's folder: its labels, its tokenizer, and which of its files holds the weights.
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
 import type { TransformerFacts } from '../../functions/inference/transformer-file.ts';
 import { FAMILIES, MODEL_TYPES } from '../encoder/architecture.ts';
 import { readTokenizer } from '../encoder/folder-tokenizer.ts';
-import { readSettings, unusable } from '../encoder/model.ts';
+import { fileContent, type ModelFolder, readSettings, unusable } from '../encoder/model.ts';
 import { CLASSIFIER_LAYERS } from './classifier-graph.ts';
 
 const configSchema = z.object({
@@ -20,8 +20,20 @@ const configSchema = z.object({
 
 const lengthSchema = z.object({ model_max_length: z.number().min(3).optional() });
 
+/** An ONNX file holds under 2 GiB. */
+const MAX_BYTES = 2_000_000_000;
+
+/** Reads a classifier's folder, or refuses it with a `ConfigError` that names what is unsupported. */
+export function readClassifier(folder: ModelFolder) {
+  const { type, ...facts } = readFacts(folder);
+  const source = findWeights(folder, type);
+  if (statSync(source).size > MAX_BYTES) throw unusable(source, 'it is over 2 GB. Serve it as an endpoint');
+  return { path: folder.path, facts, weights: fileContent(source), isExport: source.endsWith('.onnx') };
+}
+
 /** All that a classifier's folder says besides its weights, and its `model_type`. */
-export function readFacts(folder: string): TransformerFacts & { type: string } {
+function readFacts({ path: folder, fetch }: ModelFolder): TransformerFacts & { type: string } {
+  fetch('config.json', 'tokenizer_config.json');
   const config = readSettings(join(folder, 'config.json'), configSchema);
   const [architecture] = config.architectures ?? [];
   if (architecture !== undefined && !architecture.endsWith('ForSequenceClassification')) {
@@ -40,7 +52,7 @@ export function readFacts(folder: string): TransformerFacts & { type: string } {
     labels,
     multiLabel: config.problem_type === 'multi_label_classification',
     maxTokens: Math.min(stated ?? Infinity, config.max_position_embeddings - reserved),
-    tokenizer: JSON.parse(readTokenizer(folder).toString()),
+    tokenizer: JSON.parse(readTokenizer({ path: folder, fetch }).toString()),
   };
 }
 
@@ -57,12 +69,17 @@ function labelsOf({ id2label, num_labels }: z.infer<typeof configSchema>, folder
 const EXPORTS = ['model.onnx', 'model_quantized.onnx'];
 
 /** The file of a classifier's weights: its safetensors if their architecture is one that we write, or else an export. */
-export function findWeights(folder: string, type: string): string {
+function findWeights({ path: folder, repository, fetch }: ModelFolder, type: string): string {
+  const known = CLASSIFIER_LAYERS.has(type);
+  const candidates = [...(known ? ['model.safetensors'] : []), ...EXPORTS.flatMap((name) => [name, `onnx/${name}`])];
+  for (const name of candidates) {
+    fetch(name);
+    if (existsSync(join(folder, name))) break;
+  }
   const files = [folder, join(folder, 'onnx')]
     .filter(existsSync)
     .flatMap((place) => readdirSync(place).map((name) => ({ name, path: join(place, name) })));
   const named = (wanted: string) => files.find(({ name }) => name === wanted)?.path;
-  const known = CLASSIFIER_LAYERS.has(type);
   const safetensors = named('model.safetensors');
   if (safetensors && known) return safetensors;
 
@@ -74,6 +91,15 @@ export function findWeights(folder: string, type: string): string {
   if (chosen) return chosen;
   if (exports.length > 0) throw unusable(folder, 'it has several ONNX exports. Name the one to use model.onnx');
 
+  if (repository) {
+    const lack = known
+      ? 'it has neither model.safetensors nor model.onnx'
+      : `a ${type} model runs only as an ONNX export, and it has no model.onnx`;
+    throw unusable(
+      folder,
+      `${lack}. Run \`hf download ${repository} --local-dir FOLDER\` and name that folder, to be told how to convert it`,
+    );
+  }
   const word = `'${folder.replaceAll("'", "'\\''")}'`;
   if (!known) {
     const command = `optimum-cli export onnx --task text-classification --model ${word} ${word}/onnx`;

@@ -6,11 +6,16 @@ import type { Architecture } from './architecture.ts';
 import { FAMILIES } from './architecture.ts';
 import type { Model, Transformer } from './model.ts';
 import { OnnxGraph } from './onnx-graph.ts';
-import type { Arithmetic, GraphOperation } from './precisions.ts';
-import { fp32, int8 } from './precisions.ts';
+import {
+  ARITHMETICS,
+  type Arithmetic,
+  type ArithmeticName,
+  type Dense,
+  exactLinear,
+  type GraphOperation,
+} from './precisions.ts';
 import type { Weights } from './safetensors.ts';
 import { parseSafetensors } from './safetensors.ts';
-import type { Precision } from './source.ts';
 
 /** The states of a text's first `tokens` tokens after `layers` layers. */
 export interface Tap {
@@ -19,11 +24,11 @@ export interface Tap {
 }
 
 /**
- * Writes an encoder as an ONNX graph for one text. Its outputs are `embedding` and `means`, the mean of the token
- * states before the first layer and after each. With a `tap`, it also gives those states as `opening`.
+ * Writes an encoder as an ONNX graph for texts of one length. For each text it gives `embedding` and `means`, the mean of the
+ * token states before the first layer and after each. With a `tap`, it also gives those states as `opening`.
  */
-export function bertGraph(model: Model, precision: Precision, tap?: Tap): Uint8Array {
-  const { graph, states, last, cutToText } = bertBody(model, precision);
+export function bertGraph(model: Model, precision: ArithmeticName, tap?: Tap): Uint8Array {
+  const { graph, states, last, cutToText } = bertBody(model, precision, 'texts');
 
   // A product, which is several times as fast as ReduceMean.
   const ones = cutToText(graph.constant(new Float32Array(model.maxTokens).fill(1)), 0);
@@ -40,31 +45,33 @@ export function bertGraph(model: Model, precision: Precision, tap?: Tap): Uint8A
     const [from, to, axis] = [graph.integers(0), graph.integers(tap.tokens), graph.integers(1)];
     graph.output('opening', graph.node('Slice', [tapped, from, to, axis]));
   }
-  graph.output('means', graph.node('Concat', states.map(meanOf), { axis: 0 }));
+  graph.output('means', graph.node('Concat', states.map(meanOf), { axis: 1 }));
   graph.output('embedding', model.normalize ? graph.node('LpNormalization', [pool(last)]) : pool(last));
   return graph.encode();
 }
 
 /**
- * Starts an ONNX graph with a model's embeddings and layers. It is for one text, which therefore needs no padding and
- * no mask. Its input is `ids`, and it has no output yet. `states` has the tokens' states before the first layer and
+ * Starts an ONNX graph with a model's embeddings and layers. It is for one text, or any number of one length, and so
+ * needs no padding and no mask. Its input is `ids`, and it has no output yet. `states` has the tokens' states before the first layer and
  * after each, ending in `last`.
  */
-export function bertBody(model: Transformer, precision: Precision) {
+export function bertBody(model: Transformer, precision: ArithmeticName, texts: 1 | 'texts' = 1) {
   const { type, vocabulary, width, layers, attentionHeads } = model.architecture;
   const family = FAMILIES[type];
   const weights = parseSafetensors(model.weights.read(), family.prefix, model.origin);
   const graph = new OnnxGraph();
-  const arithmetic = { fp32, int8 }[precision](graph);
-  const { linear, addAndNormalize, applyLayer } = bertLayers(graph, arithmetic, model.architecture, weights);
-  const ids = graph.input('ids', [1, 'tokens']);
+  const arithmetic = ARITHMETICS[precision](graph);
+  const { dense, addAndNormalize, applyLayer } = bertLayers(graph, arithmetic, model.architecture, weights);
+  const ids = graph.input('ids', [texts, 'tokens']);
   const count = graph.node('Shape', [ids], { start: 1 });
 
   const cutToText = (table: string, axis: number) =>
     graph.node('Slice', [table, graph.integers(0), count, graph.integers(axis)]);
 
   function embed(): string {
-    const lookUp = arithmetic.lookUp(weights('embeddings.word_embeddings.weight', [vocabulary, width]), width);
+    const table = weights('embeddings.word_embeddings.weight', [vocabulary, width]);
+    const kept = model.keptTokens?.flatMap((id) => [...table.subarray(id * width, (id + 1) * width)]);
+    const lookUp = arithmetic.lookUp(kept ? Float32Array.from(kept) : table, width);
     const positions = graph.constant(positionTable(model, weights), [model.maxTokens, width]);
     return addAndNormalize('embeddings.LayerNorm', lookUp(ids), cutToText(positions, 0));
   }
@@ -81,23 +88,20 @@ export function bertBody(model: Transformer, precision: Precision) {
     last = applyLayer(index, last, bias);
     states.push(last);
   }
+  // A task's own layers are a small part of the work, and its scores come straight from them.
+  const linear = (...layer: Parameters<typeof dense>) => exactLinear(graph, dense(...layer));
   return { graph, states, last, linear, cutToText };
 }
-
-const ACTIVATIONS = {
-  gelu: 'Gelu',
-  gelu_new: 'com.microsoft.FastGelu',
-  gelu_pytorch_tanh: 'com.microsoft.FastGelu',
-  relu: 'Relu',
-};
 
 /** Writes the parts of a transformer into a graph, from weights that are named as its family names them. */
 export function bertLayers(graph: OnnxGraph, arithmetic: Arithmetic, architecture: Architecture, weights: Weights) {
   const { type, width, innerWidth, attentionHeads, activation, epsilon } = architecture;
   const family = FAMILIES[type];
 
-  const linear = (name: string, inputs: number, outputs: number) =>
-    arithmetic.linear(weights(`${name}.weight`, [outputs, inputs]), weights(`${name}.bias`, [outputs]));
+  const dense = (name: string, inputs: number, outputs: number): Dense => ({
+    matrix: weights(`${name}.weight`, [outputs, inputs]),
+    bias: weights(`${name}.bias`, [outputs]),
+  });
 
   /** Two nodes, which together take a fifth of the time of the fused SkipLayerNormalization. */
   function addAndNormalize(name: string, ...terms: [string, string]): string {
@@ -106,19 +110,22 @@ export function bertLayers(graph: OnnxGraph, arithmetic: Arithmetic, architectur
   }
 
   function attend(layer: string, state: string, bias?: string): string {
-    const { query, key, value, mix, attentionNorm } = family.parts;
-    const inputs = [query, key, value].map((part) => linear(`${layer}.${part}`, width, width)(state));
+    const part = (name: 'query' | 'key' | 'value' | 'mix') => dense(`${layer}.${family.parts[name]}`, width, width);
+    const layers = { query: part('query'), key: part('key'), value: part('value'), mix: part('mix') };
     // The bias is attention's sixth input.
-    if (bias) inputs.push('', '', bias);
-    const attended = graph.node('com.microsoft.MultiHeadAttention', inputs, { num_heads: attentionHeads });
-    return addAndNormalize(`${layer}.${attentionNorm}`, linear(`${layer}.${mix}`, width, width)(attended), state);
+    const attention = arithmetic.attention(layers, (...inputs) =>
+      graph.node('com.microsoft.MultiHeadAttention', bias ? [...inputs, '', '', bias] : inputs, {
+        num_heads: attentionHeads,
+      }),
+    );
+    return addAndNormalize(`${layer}.${family.parts.attentionNorm}`, attention(state), state);
   }
 
   function feedForward(layer: string, state: string): string {
-    const up = linear(`${layer}.${family.parts.up}`, width, innerWidth);
-    const down = linear(`${layer}.${family.parts.down}`, innerWidth, width);
-    const network: GraphOperation = (value) => down(graph.node(ACTIVATIONS[activation], [up(value)]));
-    return addAndNormalize(`${layer}.${family.parts.outputNorm}`, arithmetic.eachToken(network)(state), state);
+    const up = dense(`${layer}.${family.parts.up}`, width, innerWidth);
+    const down = dense(`${layer}.${family.parts.down}`, innerWidth, width);
+    const network = arithmetic.feedForward(up, activation, down);
+    return addAndNormalize(`${layer}.${family.parts.outputNorm}`, network(state), state);
   }
 
   /** The states after the layer at this index, from those before it. `bias` is added to attention's scores. */
@@ -127,7 +134,7 @@ export function bertLayers(graph: OnnxGraph, arithmetic: Arithmetic, architectur
     return feedForward(layer, attend(layer, state, bias));
   }
 
-  return { linear, addAndNormalize, applyLayer };
+  return { dense, addAndNormalize, applyLayer };
 }
 
 /** What is added to a token's embedding at each position. Every token is of the first type, so that is included. */

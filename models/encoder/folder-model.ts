@@ -1,9 +1,9 @@
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { architectureSchema } from './architecture.ts';
 import { readTokenizer } from './folder-tokenizer.ts';
-import { contentOf, fileContent, type Model, readSettings, unusable } from './model.ts';
+import { contentOf, fileContent, type Model, type ModelFolder, readSettings, subfolder, unusable } from './model.ts';
 
 const modulesSchema = z.array(z.object({ type: z.string(), path: z.string() }));
 const transformerSchema = z.object({ max_seq_length: z.int().min(3).nullish(), do_lower_case: z.boolean().optional() });
@@ -24,11 +24,12 @@ function readOptional<Settings>(path: string, schema: z.ZodType<Settings>): Sett
 }
 
 /** Finds the folder of each stage. A bare transformer is mean-pooled and normalised. */
-function readModules(folder: string) {
-  const path = join(folder, 'modules.json');
+function readModules(folder: ModelFolder) {
+  const path = join(folder.path, 'modules.json');
   const modules = readOptional(path, modulesSchema);
   if (!modules) {
-    const { pooling = 'mean' } = readOptional(join(folder, '1_Pooling/config.json'), poolingSchema) ?? {};
+    folder.fetch('1_Pooling/config.json');
+    const { pooling = 'mean' } = readOptional(join(folder.path, '1_Pooling/config.json'), poolingSchema) ?? {};
     return { transformer: folder, pooling, normalize: true };
   }
   const kinds = modules.map(({ type }) => type.split('.').at(-1)).join(', ');
@@ -36,37 +37,64 @@ function readModules(folder: string) {
   if (!transformer || !pooling || !/^Transformer, Pooling(, Normalize)?$/.test(kinds)) {
     throw unusable(path, `its modules are ${kinds || 'none'}, and only Transformer, Pooling, Normalize are supported`);
   }
+  subfolder(folder, pooling.path).fetch('config.json');
   return {
-    transformer: join(folder, transformer.path),
-    ...readSettings(join(folder, pooling.path, 'config.json'), poolingSchema),
+    transformer: subfolder(folder, transformer.path),
+    ...readSettings(join(folder.path, pooling.path, 'config.json'), poolingSchema),
     normalize: normalize !== undefined,
   };
 }
 
-function findWeights(folder: string): string {
-  const files = readdirSync(folder).filter((name) => name.endsWith('.safetensors'));
+function findWeights({ path, fetch }: ModelFolder): string {
+  fetch('model.safetensors');
+  const files = readdirSync(path).filter((name) => name.endsWith('.safetensors'));
   const [name, ...others] = files.includes('model.safetensors') ? ['model.safetensors'] : files;
-  if (name && others.length === 0) return join(folder, name);
-  throw unusable(folder, 'it has no model.safetensors. Save the model again as a single safetensors file');
+  if (name && others.length === 0) return join(path, name);
+  throw unusable(
+    path,
+    'it has no model.safetensors. An encoder cannot be an ONNX export: name the original model that it was made from. ' +
+      'If the weights are pickled or in shards, save the model again as a single safetensors file',
+  );
 }
 
 /** Reads a sentence-transformers folder, or refuses it with a `ConfigError` that names what is unsupported. */
-export function readFolderModel(folder: string): Model {
-  if (!existsSync(folder) || !statSync(folder).isDirectory()) throw unusable(folder, 'there is no such folder');
+export function readFolderModel(folder: ModelFolder): Model {
+  folder.fetch('config.json', 'modules.json', 'config_sentence_transformers.json');
   const { transformer, pooling, normalize } = readModules(folder);
-  const architecture = readSettings(join(transformer, 'config.json'), architectureSchema);
-  const settings = readOptional(join(transformer, 'sentence_bert_config.json'), transformerSchema);
+  transformer.fetch('config.json', 'sentence_bert_config.json', 'tokenizer_config.json');
+  const inTransformer = (name: string) => join(transformer.path, name);
+  const architecture = readSettings(inTransformer('config.json'), architectureSchema);
+  const settings = readOptional(inTransformer('sentence_bert_config.json'), transformerSchema);
   const length =
-    settings?.max_seq_length ??
-    readOptional(join(transformer, 'tokenizer_config.json'), lengthSchema)?.model_max_length;
+    settings?.max_seq_length ?? readOptional(inTransformer('tokenizer_config.json'), lengthSchema)?.model_max_length;
+  const tokenizer = contentOf(readTokenizer(transformer));
+  try {
+    folder.fetch('README.md');
+  } catch {
+    // The model card is read only for a warning, and a cache that lacks it must still serve.
+  }
   return {
-    origin: folder,
+    origin: folder.path,
     architecture,
     weights: fileContent(findWeights(transformer)),
-    tokenizer: contentOf(readTokenizer(transformer)),
+    tokenizer,
     lowercase: settings?.do_lower_case ?? false,
     maxTokens: Math.min(length ?? Infinity, architecture.positions - architecture.firstPosition),
     pooling,
     normalize,
   };
+}
+
+/** A classifier's layers give vectors too, but were never trained to make them comparable. */
+export function classifierWarning(folder: string): string | undefined {
+  const modules = readOptional(join(folder, 'modules.json'), modulesSchema);
+  const config = readOptional(
+    join(folder, 'config.json'),
+    z.object({ architectures: z.array(z.string()).nullish().catch([]) }),
+  );
+  const task = config?.architectures?.find((name) =>
+    /For(SequenceClassification|TokenClassification|QuestionAnswering)$/.test(name),
+  );
+  if (modules || !task) return undefined;
+  return `The encoder is a ${task}: a classifier or a reranker, whose vectors are of little use for search. Name a sentence-transformers model as the encoder.`;
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { readModelFile, readSettings, unusable } from './model.ts';
+import { type ModelFolder, readModelFile, readSettings, unusable } from './model.ts';
 
 const definitionSchema = z.object({
   model: z.object({}),
@@ -9,13 +9,17 @@ const definitionSchema = z.object({
 });
 
 /** The contents of a folder's `tokenizer.json`, or their equivalent. */
-export function readTokenizer(folder: string): Buffer {
+export function readTokenizer({ path: folder, fetch }: ModelFolder): Buffer {
+  fetch('tokenizer.json');
   const definition = join(folder, 'tokenizer.json');
   if (existsSync(definition)) {
     readSettings(definition, definitionSchema);
     return readModelFile(definition);
   }
-  if (existsSync(join(folder, 'merges.txt'))) return Buffer.from(JSON.stringify(fromMerges(folder)));
+  fetch('tokenizer_config.json', 'merges.txt');
+  const hasMerges = existsSync(join(folder, 'merges.txt'));
+  fetch(hasMerges ? 'vocab.json' : 'vocab.txt');
+  if (hasMerges) return Buffer.from(JSON.stringify(fromMerges(folder)));
   const [vocabulary, config] = [join(folder, 'vocab.txt'), join(folder, 'tokenizer_config.json')];
   if (!existsSync(vocabulary))
     throw unusable(folder, 'it has neither tokenizer.json nor vocab.txt, nor vocab.json with merges.txt');

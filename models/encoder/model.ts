@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, statSync } from 'node:fs';
+import { join, posix } from 'node:path';
 import type { z } from 'zod';
 import { ConfigError, errorCode, messageOf } from '../../functions/errors.ts';
 import { cachePath } from '../../installation/paths.ts';
@@ -12,13 +13,28 @@ export interface Content {
   read(): Buffer;
 }
 
+/** A model's files, on disk or on the hub. */
+export interface ModelFolder {
+  path: string;
+  /** `OWNER/NAME`, for a model on the hub. */
+  repository?: string;
+  /** Must be called before a file is looked for. On the hub, it downloads those of the named files that exist. */
+  fetch(...names: string[]): void;
+}
+
+export function subfolder({ path, fetch }: ModelFolder, name: string): ModelFolder {
+  return { path: join(path, name), fetch: (...names) => fetch(...names.map((each) => posix.join(name, each))) };
+}
+
 /** A model's embeddings and layers. */
 export interface Transformer {
-  /** The folder or package that it comes from. */
+  /** Its folder, or its name on the hub. */
   origin: string;
   architecture: Architecture;
   weights: Content;
   maxTokens: number;
+  /** Cuts the vocabulary down to these ids, which the graph then knows by their positions in this list. */
+  keptTokens?: number[];
 }
 
 /** All that decides which vector a text gets. */

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import type { onnx as Onnx } from 'onnx-proto';
 
-type Values = Float32Array | Int8Array | BigInt64Array;
+type Values = Float32Array | Int8Array | Uint8Array | BigInt64Array;
 type Attributes = Record<string, number | { float: number }>;
 
 /** Collects the nodes of an ONNX graph. A value is known by the name that its method returns. */
@@ -33,6 +33,11 @@ export class OnnxGraph {
     const rawData = new Uint8Array(values.buffer, values.byteOffset, values.byteLength);
     this.#constants.push({ name, dims, dataType: this.#typeOf(values), rawData });
     return name;
+  }
+
+  /** A constant float. */
+  scalar(value: number): string {
+    return this.constant(Float32Array.of(value), []);
   }
 
   /** A constant list of sizes, axes or positions. */
@@ -70,8 +75,9 @@ export class OnnxGraph {
   }
 
   #typeOf(values: Values): number {
-    const { FLOAT, INT8, INT64 } = this.#onnx.TensorProto.DataType;
+    const { FLOAT, INT8, UINT8, INT64 } = this.#onnx.TensorProto.DataType;
     if (values instanceof Float32Array) return FLOAT;
+    if (values instanceof Uint8Array) return UINT8;
     return values instanceof Int8Array ? INT8 : INT64;
   }
 

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { readSettings, unusable } from './model.ts';
+import { readModelFile, readSettings, unusable } from './model.ts';
 
 const promptsSchema = z.object({
   prompts: z.record(z.string(), z.string().nullable()).nullish(),
@@ -46,5 +46,22 @@ function refuseUnpooledPrompts(folder: string): void {
   throw unusable(
     path,
     'include_prompt is false, and a prefix cannot be left out of the pooling. To use no prefix, set queryPrefix and documentPrefix to ""',
+  );
+}
+
+/** How the cards of E5, BGE and their descendants quote the prefix that a search needs. */
+const QUOTED_PREFIX = /["'`]((?:search_)?query: |Represent this sentence for searching relevant passages: ?)/;
+
+/** For a model that is run with no prefixes. Many were trained with some, and say so only in their model card. */
+export function prefixWarning(folder: string): string | undefined {
+  const card = join(folder, 'README.md');
+  const text = existsSync(card) ? String(readModelFile(card)) : '';
+  const [, query] = QUOTED_PREFIX.exec(text) ?? [];
+  if (!query) return undefined;
+  const [, document = ''] = /["'`](passage: |search_document: )/.exec(text) ?? [];
+  return (
+    `The encoder's model card speaks of prefixes, and none is set. Add queryPrefix: "${query}" and ` +
+    `documentPrefix: "${document}" to the encoder now, as a later documentPrefix means a refresh of every row. ` +
+    'To use none, set both to "".'
   );
 }

@@ -1,7 +1,7 @@
 import { type Features, featureWidth, joinFeatures, PASS_FEATURES } from '../../functions/inference/features.ts';
 import { applyLayer, type Head, type Layer } from '../../functions/inference/head.ts';
 import { addWordLogits, lowerCaseWords, openingOf, wordVector } from '../../functions/inference/word-model.ts';
-import { packagedModel } from '../encoder/packaged-model.ts';
+import { defaultModel } from '../encoder/default-model.ts';
 import type { Weights } from '../encoder/safetensors.ts';
 import { fitWords } from '../training/fit-words.ts';
 import { blend, fitShares } from './calibrate.ts';
@@ -23,7 +23,7 @@ const SHORT_TEXT_WEIGHT = 0.15;
 
 /** The branch's own output layer and the linear model, each widened to read all of the head's features. */
 function trainedLayers(name: keyof typeof HEADS, weights: Weights): Layer[] {
-  const { width } = packagedModel.architecture;
+  const { width } = defaultModel.architecture;
   const passWidth = featureWidth(PASS_FEATURES, width);
   const labels = LABELS[name].length;
 

@@ -7,7 +7,7 @@ import { featuresOf } from '../../functions/inference/features.ts';
 import { applyHead, type Head } from '../../functions/inference/head.ts';
 import { formatHead } from '../../functions/inference/head-file.ts';
 import { shippedBranch, shippedHead } from '../../installation/paths.ts';
-import { branchGraph } from '../encoder/branch-graph.ts';
+import { branchGraph, branchId } from '../encoder/branch-graph.ts';
 import { compileEncoder } from '../encoder/compile.ts';
 import { sha256 } from '../encoder/model.ts';
 import { evaluate, groupBy } from '../training/evaluation.ts';
@@ -36,7 +36,7 @@ async function rebuild(dataFolder: string): Promise<void> {
   writeFileSync(shippedBranch(), graph);
 
   // Scores are calibrated on what the int8 branch really gives, not on what PyTorch gave.
-  const branch = branchAt(shippedBranch(), sha256(graph));
+  const branch = branchAt(shippedBranch(), branchId(sha256(graph)));
   const heldOut: ReadStory[] = [];
   for (const { name, stories } of sets) {
     for (const story of stories.filter((each) => each.heldOut)) {

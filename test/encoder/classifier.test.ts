@@ -1,38 +1,20 @@
 // That the scores are those of transformers is for the interoperability tests.
-import { truncateSync } from 'node:fs';
+import { readFileSync, truncateSync } from 'node:fs';
 import { beforeEach, expect, it } from 'vitest';
 import { inProcessModels } from '../../functions/inference/models.ts';
 import { fetchModel, modelId } from '../../functions/inference/pin-models.ts';
 import { addStack } from '../../infra/stack.ts';
 import { modelFile } from '../../models/classifier/compile.ts';
+import { planStep } from '../endpoints/model-step.ts';
 import { createApp } from '../infra/synthesise.ts';
 import { parseJsonLines } from '../support/articles.ts';
 import { openMachine } from '../support/machine.ts';
 import { predicts, startServer } from '../support/model-server.ts';
 import { createProject, temporaryFolder } from '../support/project.ts';
 import { useOwnCache } from './own-cache.ts';
-import { CONFIG, SHAPE, safetensors, tinyModel, tinyTensors } from './tiny-model.ts';
+import { tinyClassifier } from './tiny-model.ts';
 
 beforeEach(() => void useOwnCache());
-
-const zeros = (length) => Array(length).fill(0);
-
-/** A classifier whose logits are ln 2 and ln 6, whatever the text. */
-function tinyClassifier(config = {}, files = {}) {
-  const tensors = {
-    ...tinyTensors(),
-    'pooler.dense.weight': zeros(SHAPE.width).map(() => zeros(SHAPE.width)),
-    'pooler.dense.bias': zeros(SHAPE.width),
-    'classifier.weight': [zeros(SHAPE.width), zeros(SHAPE.width)],
-    'classifier.bias': [Math.log(2), Math.log(6)],
-  };
-  const id2label = { 0: 'NEGATIVE', 1: 'POSITIVE' };
-  return tinyModel({
-    'config.json': { ...CONFIG, id2label, ...config },
-    'model.safetensors': safetensors(tensors),
-    ...files,
-  });
-}
 
 const bytesOf = (folder) => fetchModel(folder, modelFile);
 
@@ -97,6 +79,29 @@ it('names a model by its content, wherever its folder is', async () => {
   const [first, same, other] = (await Promise.all(folders.map(bytesOf))).map(modelId);
   expect(same).toBe(first);
   expect(other).not.toBe(first);
+});
+
+// Labels are credited to this id. If it changes, an upgrade makes every label of every such model stale.
+it('compiles a folder to the very bytes that pressrun 0.2 did, unless int8 is asked for', async () => {
+  const folder = tinyClassifier();
+  expect(modelId(await bytesOf(folder))).toBe('classifier@18cfe414d50f');
+  const quantized = readFileSync(modelFile(folder, { precision: 'int8' }));
+  expect(modelId(quantized)).not.toBe(modelId(await bytesOf(folder)));
+  const { classify } = await inProcessModels().classifier(quantized);
+  expect(await classify('a cat', {})).toEqual({ label: 'POSITIVE', score: expect.closeTo(0.75, 5) });
+});
+
+it.each([
+  [{ model: 'acme/tone' }, 'write hf://acme/tone'],
+  [{ precision: 'int8' }, '"precision", which is for a Hugging Face classifier'],
+])('refuses the step %j', (options, message) => {
+  expect(() => planStep('sentiment', options)).toThrow(message);
+});
+
+it("points from a model's folder in the hub's cache to its snapshot", () => {
+  const files = { 'models--acme--tone/refs/main': 'abc', 'models--acme--tone/snapshots/abc/config.json': '{}' };
+  const folder = createProject({ files }).path('models--acme--tone');
+  expect(() => modelFile(folder)).toThrow(`Name one commit in it: ${folder}/snapshots/abc`);
 });
 
 it.each([

@@ -5,7 +5,6 @@ import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { loadEncoder } from '../../functions/inference/encoder.ts';
 import { cachePath } from '../../installation/paths.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';
-import { pinnedFile } from '../../models/encoder/packaged-model.ts';
 import { quantizeRows } from '../../models/encoder/precisions.ts';
 import { describeEncoder, shippedModelsEncoder } from '../../models/encoder/source.ts';
 import { seeded } from '../support/properties.ts';
@@ -116,6 +115,7 @@ describe('an unsupported folder', () => {
     ['neither tokenizer.json nor vocab.txt', { 'vocab.txt': null }],
     ['a marker at each end', { 'tokenizer.json': { model: {}, post_processor: null } }],
     ['no model.safetensors', { 'model.safetensors': null, 'pytorch_model.bin': 'pickle' }],
+    ['cannot be an ONNX export', { 'model.safetensors': null, 'onnx/model.onnx': 'export' }],
     ['not a safetensors file', { 'model.safetensors': 'version 1 of a pointer' }],
     ['is cut short', { 'model.safetensors': weights.subarray(0, -4) }],
     ['is F64, not F32', { 'model.safetensors': safetensors(tinyTensors(), { dtype: 'F64' }) }],
@@ -124,12 +124,8 @@ describe('an unsupported folder', () => {
     ['encoder.layer.2.attention.self.query.weight is missing', { 'config.json': { ...CONFIG, num_hidden_layers: 3 } }],
   ])('is refused with "%s"', (reason, files) => {
     const refusal = expect.objectContaining({ name: 'ConfigError', message: expect.stringContaining(reason) });
-    expect(() => compileEncoder({ path: tinyModel(files) })).toThrow(refusal);
+    expect(() => compileEncoder({ path: tinyModel(files), precision: 'fp32' })).toThrow(refusal);
   });
-});
-
-it('refuses a packaged file that does not have its pinned hash', () => {
-  expect(pinnedFile('model.fp16.safetensors', 'abc').read).toThrow(/model.fp16.safetensors: its SHA-256 is not abc/);
 });
 
 it('quantises every weight to within the limit and a step of its value', () => {

@@ -31,10 +31,28 @@ describe('the default encoder', () => {
     }
   });
 
-  it('gives a text the same bits alone and among others', async () => {
-    const alone = await int8.encode(texts[1]);
-    const [, among] = await Promise.all([texts.join(' '), texts[1], ''].map(int8.encode));
-    expect(among).toEqual(alone);
+  it.each(['int8', 'fp32'])('gives a text the same bits alone and in any batch, in %s', async (precision) => {
+    const { encode, branch } = { int8, fp32 }[precision];
+    const read = async (text) => {
+      const encoding = await encode(text);
+      return [encoding, await branch.read(encoding)]
+        .flatMap(Object.values)
+        .flat()
+        .map((values) => values.join());
+    };
+    // Every word is one token, so the texts fall into batches of several sizes, of odd and even lengths.
+    const words = 'war rain shares goal ! the hospital . love'.split(' ');
+    const textOf = (length, seed) =>
+      Array.from({ length }, (_, at) => words[(seed * (at + 1) + at) % words.length]).join(' ');
+    const mixed = [
+      [0, 2],
+      [1, 3],
+      [7, 7],
+      [14, 26],
+      [110, 2],
+    ].flatMap(([length, count]) => Array.from({ length: count }, (_, seed) => textOf(length, seed)));
+    const together = await Promise.all(mixed.map(read));
+    for (const [index, text] of mixed.entries()) expect(await read(text)).toEqual(together[index]);
   });
 
   it.each([
@@ -56,7 +74,7 @@ describe('the default encoder', () => {
   ])('has no weight in %s that would saturate an AVX2 processor', (file, layers) => {
     const { graph } = protobuf.onnx.ModelProto.decode(readFileSync(join(compileEncoder({}), file)));
     const names = new Set(
-      graph.node.filter(({ opType }) => opType.includes('QuantizeMatMul')).map(({ input }) => input[1]),
+      graph.node.filter(({ opType }) => opType === 'MatMulIntegerToFloat').map(({ input }) => input[1]),
     );
     const weights = graph.initializer.filter(({ name }) => names.has(name));
     expect(weights).toHaveLength(6 * layers);
@@ -69,8 +87,8 @@ describe('the default encoder', () => {
     const folder = compileEncoder({});
     const hash = sha256(readFileSync(join(folder, 'encoder.onnx'))).slice(0, 16);
     expect([basename(folder), hash]).toEqual([
-      expect.stringContaining('all-MiniLM-L6-v2@3553d4e05228-int8-v3-'),
-      'cd600e909bf5f8df',
+      expect.stringContaining('all-MiniLM-L6-v2@3553d4e05228-int8-v4-'),
+      '68cad1623ec3b748',
     ]);
   });
 });

@@ -95,3 +95,22 @@ export function tinyModel(files = {}) {
   }
   return folder;
 }
+
+const zeros = (length) => Array(length).fill(0);
+
+/** A classifier whose logits are ln 2 and ln 6, whatever the text. */
+export function tinyClassifier(config = {}, files = {}) {
+  const tensors = {
+    ...tinyTensors(),
+    'pooler.dense.weight': zeros(SHAPE.width).map(() => zeros(SHAPE.width)),
+    'pooler.dense.bias': zeros(SHAPE.width),
+    'classifier.weight': [zeros(SHAPE.width), zeros(SHAPE.width)],
+    'classifier.bias': [Math.log(2), Math.log(6)],
+  };
+  const id2label = { 0: 'NEGATIVE', 1: 'POSITIVE' };
+  return tinyModel({
+    'config.json': { ...CONFIG, id2label, ...config },
+    'model.safetensors': safetensors(tensors),
+    ...files,
+  });
+}

@@ -3,10 +3,10 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { TEXT_LIMIT } from '../../functions/inference/text-limit.ts';
 import { createTokenizer } from '../../functions/inference/tokenizer.ts';
-import { packagedModel } from '../../models/encoder/packaged-model.ts';
+import { defaultModel } from '../../models/encoder/default-model.ts';
 import { seeded } from '../support/properties.ts';
 
-const definition = JSON.parse(packagedModel.tokenizer.read().toString());
+const definition = JSON.parse(defaultModel.tokenizer.read().toString());
 const library = new Tokenizer(definition, {});
 const tokenize = await createTokenizer(definition, { maxTokens: 256, lowercase: false });
 

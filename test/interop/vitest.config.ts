@@ -5,7 +5,8 @@ export default defineConfig({
   test: {
     include: ['test/interop/*.test.ts'],
     globalSetup: 'test/interop/global-setup.ts',
-    env: offlineEnvironment,
+    // These tests download real models.
+    env: { ...offlineEnvironment, HF_HUB_OFFLINE: process.env.HF_HUB_OFFLINE ?? '' },
     maxWorkers: 2,
     // Only a guard against a hang: no test asserts on speed.
     testTimeout: 600_000,

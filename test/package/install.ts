@@ -51,7 +51,12 @@ export async function install(folder, source) {
   return {
     project,
     write: (name, content) => writeFileSync(join(project, name), content),
-    run: (...command) => run(project, command, { XDG_CACHE_HOME: join(folder, 'cache') }),
+    run: (...command) =>
+      run(project, command, {
+        XDG_CACHE_HOME: join(folder, 'cache'),
+        HF_HUB_CACHE: join(folder, 'hub'),
+        HF_HUB_OFFLINE: '',
+      }),
     /** When each of the package's own files and folders was last changed. */
     contents: () =>
       Object.fromEntries(

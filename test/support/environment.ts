@@ -1,3 +1,5 @@
+import { hubCache } from '../../models/hub/hub-cache.ts';
+
 /** Keeps every client in a test away from real services and from the developer's own accounts and database. */
 export const offlineEnvironment = {
   AWS_ACCESS_KEY_ID: 'test',
@@ -11,6 +13,9 @@ export const offlineEnvironment = {
   AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
   CDK_DISABLE_CLI_TELEMETRY: 'true',
   ORT_DISABLE_TELEMETRY: '1',
+  // The global setup has downloaded the default encoder, and a test with a cache of its own must find it there.
+  HF_HUB_CACHE: hubCache(),
+  HF_HUB_OFFLINE: '1',
   DATABASE_URL: '',
   POSTGRES_HOST: '',
   POSTGRES_PORT: '',

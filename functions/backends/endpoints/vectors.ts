@@ -24,6 +24,7 @@ import {
   formatFingerprint,
   MIN_COSINE,
   modelSwapped,
+  NARROWED_KEY,
   parseFingerprint,
 } from '../fingerprint.ts';
 import { cut } from '../model-input.ts';
@@ -39,7 +40,7 @@ import { EndpointError, isHttpRejection, jsonFields } from './reply.ts';
 const UNIT_TOLERANCE = 1e-3;
 
 interface VectorTask extends PlaceInJob {
-  encoder: Pick<EncoderEntry, 'id' | 'dimension' | 'remote'>;
+  encoder: Pick<EncoderEntry, 'id' | 'credit' | 'dimension' | 'remote'>;
   fingerprint: FingerprintCheck;
   isQuery?: boolean;
 }
@@ -50,12 +51,15 @@ export function vectorEndpoint(endpoint: EndpointOptions, task: VectorTask): Pro
   const question: Question = { isQuery: task.isQuery };
   let form: { pooling: Pooling; normalises: boolean } = { pooling: 'mean', normalises: true };
 
+  let ownWidth: number | undefined;
+
   /** One text a request, so that no limit on a request's size can fail the probe. */
   async function requestProbe(text: string, client: Client, context: RequestContext): Promise<number[][]> {
     const [vectors = []] = (await client.request([text], vectorsOf, { ...context, purpose: 'probe' })).values();
     if (!encoder.remote || question.width || (vectors[0]?.length ?? 0) <= encoder.dimension) return vectors;
     // Some models can give narrower vectors. The others refuse to be asked, even for their own width.
     question.width = encoder.dimension;
+    ownWidth = vectors[0]?.length;
     return requestProbe(text, client, context).catch((error) => {
       question.width = undefined;
       if (isHttpRejection(error)) return vectors;
@@ -75,6 +79,12 @@ export function vectorEndpoint(endpoint: EndpointOptions, task: VectorTask): Pro
         throw new ConfigError(
           `its vectors have ${width} numbers, and the encoder's "dimension" is ${encoder.dimension}`,
         );
+      if (question.width) {
+        const warning =
+          `The encoder's "dimension" cuts its model's vectors from ${ownWidth} numbers to ${question.width}. Some servers ` +
+          `do that for any model, but only one that was trained for it (Matryoshka) stays good. If unsure, set it to ${ownWidth}.`;
+        await context.runState.put(NARROWED_KEY, warning);
+      }
       return fingerprint.keep?.(first, context.runState);
     }
     const evidenceAgainst = (pooling: Pooling) =>
@@ -88,7 +98,7 @@ export function vectorEndpoint(endpoint: EndpointOptions, task: VectorTask): Pro
     ...task,
     output: 'vector',
     question,
-    model: encoder.id,
+    model: encoder.credit ?? encoder.id,
     read(prediction) {
       const vector = pool(vectorsOf(prediction), form.pooling);
       if (vector.length !== encoder.dimension) {

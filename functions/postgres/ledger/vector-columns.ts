@@ -3,6 +3,7 @@
 import sql from 'sql-template-tag';
 import { checkSameModel, FINGERPRINT_KEY } from '../../backends/fingerprint.ts';
 import { ConfigError } from '../../errors.ts';
+import { currentEncoderId } from '../../inference/encoder-folder.ts';
 import type { RunState } from '../../job/batch.ts';
 import type { EncoderEntry } from '../../job/manifest.ts';
 import { quoted } from '../identifiers.ts';
@@ -37,7 +38,7 @@ export async function encoderOf({ db, tableId }: Table, { name }: VectorColumn) 
   // As JSON, because a standby's schema may be from before `probes`.
   const [row] = await db.query<{ record: { encoder: string; probes?: string | null } }>(sql`
     SELECT to_json(v) AS record FROM pressrun.vector_columns v WHERE table_id = ${tableId} AND name = ${name}`);
-  return row?.record;
+  return row && { ...row.record, encoder: currentEncoderId(row.record.encoder) };
 }
 
 /** Keeps vectors of two encoders from sharing a column unnoticed, and returns any warnings. Only a refresh changes over. */
