@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { modelInput } from '../../functions/backends/model-input.ts';
+import { ifUnreadable } from '../../functions/inference/unreadable.ts';
 import { isRow } from '../../functions/job/row.ts';
 import type { ServedModels } from './models.ts';
 import type { Route, Routes } from './server.ts';
@@ -48,9 +49,11 @@ export function modelRoutes({ encoder, isRemote, embed, tokenCount, classifiers 
   async function labels(text: string) {
     const record: Record<string, string | number | null> = {};
     for (const { name, classify } of classifiers) {
-      const { label, score } = await classify(text, scope);
+      const answer = await classify(text, scope).catch(ifUnreadable);
+      const { label, score } = answer instanceof Error ? { label: null, score: null } : answer;
       record[name] = label;
       record[`${name}_score`] = score;
+      if (answer instanceof Error) record.unreadable = answer.message;
     }
     return record;
   }
@@ -87,7 +90,10 @@ export function modelRoutes({ encoder, isRemote, embed, tokenCount, classifiers 
 
   /** One model as a server of its own, for a client that takes a prediction for the label itself. */
   function bareLabelRoutes({ name, id, classify }: ServedModels['classifiers'][number]): [string, Route][] {
-    const label = async (text: string) => (await classify(text, scope)).label;
+    async function label(text: string) {
+      const answer = await classify(text, scope).catch(ifUnreadable);
+      return answer instanceof Error ? null : answer.label;
+    }
     const invoke: Route['answer'] = async (body, signal) => ({
       predictions: await each(textsToLabel(body), signal, label),
     });

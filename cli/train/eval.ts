@@ -1,11 +1,14 @@
 import { isHubModel } from '../../functions/inference/model-name.ts';
+import { ifUnreadable } from '../../functions/inference/unreadable.ts';
 import { evaluate } from '../../models/training/evaluation.ts';
 import { loadConfig } from '../../project/config.ts';
 import { openClassifier } from '../open-classifier.ts';
-import { excerpt, note, printJson } from '../output.ts';
+import { counted, excerpt, note, printJson } from '../output.ts';
 import type { LabelledFlags } from './flags.ts';
 import { printConfusion, printFigures, printScores } from './report.ts';
 import { mapWithProgress, readLabelledFiles } from './rows.ts';
+
+const NO_LABEL = { label: '(none)', score: 0 };
 
 /** Labels the rows of some files with a model, exactly as a step would, and reports how often it is right. */
 export async function evalModel(
@@ -27,11 +30,15 @@ export async function evalModel(
     note(`The model never gives ${list(unknown)}, so those rows count as wrong. Its labels are ${list(labels)}.`);
   }
 
+  const answers = await mapWithProgress('Labelling', rows, async ({ text, label }) => ({
+    actual: spelled(label),
+    answer: await classify(text, {}).catch(ifUnreadable),
+  }));
+  const declined = answers.flatMap(({ answer }) => (answer instanceof Error ? answer.message : []));
+  if (declined.length > 0)
+    note(`${counted(declined.length, 'row')} got no label, which counts as wrong: ${declined[0]}`);
   const evaluation = evaluate(
-    await mapWithProgress('Labelling', rows, async ({ text, label }) => ({
-      actual: spelled(label),
-      ...(await classify(text, {})),
-    })),
+    answers.map(({ actual, answer }) => ({ actual, ...(answer instanceof Error ? NO_LABEL : answer) })),
   );
   if (json) return printJson({ model: id, skipped, ...evaluation });
   printFigures(evaluation, 'row');

@@ -47,11 +47,16 @@ export function reportAttempts<Value>(
   batch: Pick<BatchContext, 'noteUsage' | 'noteFallback'>,
 ): void {
   const answers = answersIn(attempts);
-  const [first, last] = [missesIn(attempts)[0], answers.at(-1)];
+  const faults = missesIn(attempts).filter(({ kind }) => kind !== 'declined');
+  const [first, last] = [faults[0], answers.at(-1)];
   if (!last) return;
   for (const attempt of answers) {
     const counts = { rows: Number(attempt === last), escalated: Number(attempt !== attempts.at(-1)) };
     batch.noteUsage({ ...place, backend: attempt.backend, ...counts, shortened: Number(attempt.shortened ?? false) });
+  }
+  // A backend that declines a text is working as it should, so that is an escalation and no fallback.
+  for (const { backend, kind } of attempts.slice(0, attempts.indexOf(last))) {
+    if (kind === 'declined') batch.noteUsage({ ...place, backend, escalated: 1 });
   }
   for (const { backend, error } of missesIn(attempts.slice(attempts.indexOf(last)))) {
     batch.noteUsage({ ...place, backend, unanswered: 1, reason: reasonOf(error) });

@@ -25,6 +25,8 @@ export type Outcome<Value> =
   | { kind: 'answered'; value: Value; model: string; shortened?: boolean }
   /** The text failed on its own while the backend passed its probe. Whether the row is to blame is the run's decision. */
   | { kind: 'rejected'; error: unknown }
+  /** The model works, but cannot read the text's language. */
+  | { kind: 'declined'; error: unknown }
   /** The backend failed its probe, or failed in a way that no text can cause. */
   | { kind: 'unavailable'; error: unknown };
 

@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { messageOf, ServiceError } from '../errors.ts';
 import { kindOfContent } from '../inference/model-kinds.ts';
 import { type Classifier, type InProcessModels, inProcessModels, type Prediction } from '../inference/models.ts';
+import { UnreadableTextError } from '../inference/unreadable.ts';
 import {
   type Backend,
   type BackendContext,
@@ -59,7 +60,7 @@ function inProcessBackend<Value>(compute: Compute<Value>, usesEncoder: (batch: B
   const attempt = (text: string, batch: BatchScope): Promise<[string, Outcome<Value>]> =>
     compute(text, batch).then(
       (answer) => [text, { kind: 'answered', ...answer }],
-      (error: unknown) => [text, { kind: 'rejected', error }],
+      (error: unknown) => [text, { kind: error instanceof UnreadableTextError ? 'declined' : 'rejected', error }],
     );
 
   const works = (batch: BatchScope) =>

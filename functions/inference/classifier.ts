@@ -10,6 +10,6 @@ export interface Classifier {
   labels: string[];
   /** Whether its labels are its maker's names, which must be held to the step's. */
   foreignLabels?: boolean;
-  /** `scope` is any object that stands for the batch that the text is in. */
+  /** `scope` is any object that stands for the batch that the text is in. May throw an `UnreadableTextError`. */
   classify(text: string, scope: object): Promise<Prediction>;
 }

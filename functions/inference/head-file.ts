@@ -8,6 +8,7 @@ import { BRANCH_FEATURES, featureWidth, PASS_FEATURES } from './features.ts';
 import type { Head } from './head.ts';
 import { applyHead } from './head.ts';
 import type { SharedEncoder } from './shared-encoder.ts';
+import { requireLatinScript } from './unreadable.ts';
 
 const FORMAT = 'pressrun-head';
 /** Version 2 adds the branch. A head that does not read it is written as version 1, which older releases can load. */
@@ -110,6 +111,10 @@ export async function loadHeadClassifier(bytes: Uint8Array, open: () => Promise<
   const featuresFor = head.branch === undefined ? encoder.features : encoder.withBranch;
   return {
     labels: head.labels,
-    classify: async (text, scope) => applyHead(head, text, await featuresFor(text, scope)),
+    async classify(text, scope) {
+      // Only the shipped English heads read the branch. A user's own head may have learnt any script.
+      if (head.branch !== undefined) requireLatinScript(text);
+      return applyHead(head, text, await featuresFor(text, scope));
+    },
   };
 }

@@ -1,11 +1,10 @@
 // Takes back the values that we made of a text which is no longer there. A refresh replaces such values, so this is for
 // a row that will get no new ones, and for making an edited row pending again. A value that is not ours is left alone.
 import sql, { empty, join, raw, type Sql } from 'sql-template-tag';
-import type { Pins } from '../job/pins.ts';
 import { givingWay } from './give-way.ts';
 import { type Column, relationSql } from './table/catalog.ts';
 import { blankTest, cell, inScope, keyIsIn, keysOf, keyText, source } from './table/expressions.ts';
-import { hasProvenance, isStale, outdated, outputsOf } from './table/outputs.ts';
+import { type Goal, hasProvenance, isStale, outdated, outputsOf } from './table/outputs.ts';
 import { type Table, targetRelation } from './table/table.ts';
 import { bisect } from './wave/bisect.ts';
 
@@ -42,20 +41,21 @@ interface StaleRow extends Keyed {
 }
 
 /**
- * The same for rows that the caller has locked, and also for values of other models than `pins` if those are given.
+ * The same for rows that the caller has locked, and also for those that a run's models may have misread. A refresh
+ * also empties the values of other models.
  * Returns the keys of the rows that it emptied. A row that the table will not have emptied keeps its values.
  */
-export async function emptyStaleValues(table: Table, rows: Keyed[], pins: Pins | undefined): Promise<Set<string>> {
+export async function emptyStaleValues(table: Table, rows: Keyed[], run: Goal | undefined): Promise<Set<string>> {
   const { db } = table;
   const emptied = new Set<string>();
-  const stale = outputsOf(table).map((output) => hasProvenance(table, outdated(output, pins)));
+  const stale = outputsOf(table).map((output) => hasProvenance(table, outdated(output, run?.pins, run?.refresh)));
   // A deferred constraint would otherwise speak only at COMMIT, against the caller's whole transaction.
   if (rows.length > 0) await db.script('SET CONSTRAINTS ALL IMMEDIATE');
   await bisect(rows, async (some) => {
     const found = await db.attempt(async () => {
       const found = await db.query<StaleRow>(sql`
         SELECT ${cell(table.key)}::text AS key, ARRAY[${join(stale)}] AS stale
-        FROM ${source(table)} WHERE ${keyIsIn(table, some)} AND ${isStale(table, pins)}`);
+        FROM ${source(table)} WHERE ${keyIsIn(table, some)} AND (${join(stale, ' OR ')})`);
       if (found.length > 0) await emptyOutputs(table, found);
       return found;
     });

@@ -1,12 +1,17 @@
 import { eld } from 'eld/extrasmall';
 import { franc } from 'franc-min';
+import { inMainScript, withoutMarkup, withoutQuotations } from '../inference/writing-system.ts';
 
-const SAMPLE_WINDOWS = [0.5, 0.25, 0.75];
-/** ELD reads the first 350 bytes of what it is given. */
-const WINDOW_LENGTH = 120;
+/** ELD reads the first 350 bytes of what it is given, so a longer text is judged by windows from all over it. */
+const WINDOW_LENGTH = 160;
+const MAX_WINDOWS = 9;
+/** A longer text is thinned out to this length before it is searched for quotations and scripts. */
+const MAX_LENGTH = 18_000;
 
 /** English is ruled out where it scores less than this share of the best language's score. */
 const MARGIN = { sure: 0.85, unsure: 0.7 };
+
+const LANGUAGE_NAMES = new Intl.DisplayNames('en', { type: 'language' });
 
 const ELD_LANGUAGES = new Set(Object.values(eld.info().Languages));
 
@@ -19,8 +24,12 @@ const TWO_LETTERS: Record<string, string> = { fuv: 'ff', ckb: 'ku', zlm: 'ms', q
  * ELD is quick and good even on headlines, but knows 60 languages. Where it is unsure, franc may know one that it
  * lacks, such as Swahili, Hausa or Indonesian. Alone, franc misses a third of English headlines.
  */
-export function detectLanguage(text: string): string | null {
-  const sample = sampleOf(text);
+export const detectLanguage = (text: string) => languageOf(sampleOf(text));
+
+/** Such as `Russian (ru)`. */
+export const languageName = (code: string) => `${LANGUAGE_NAMES.of(code)} (${code})`;
+
+function languageOf(sample: string): string | null {
   const result = eld.detect(sample);
   if (result.isReliable()) return result.language;
   const other = twoLetters(franc(sample));
@@ -29,19 +38,40 @@ export function detectLanguage(text: string): string | null {
 
 /** The language of a text that is clearly not English. Names and jargon make an English headline look a little foreign. */
 export function surelyNotEnglish(text: string): string | undefined {
-  const language = detectLanguage(text);
+  const sample = sampleOf(text);
+  const language = languageOf(sample);
   if (language === null || language === 'en') return undefined;
-  const result = eld.detect(sampleOf(text));
+  const result = eld.detect(sample);
   const scores = result.getScores();
   const english = (scores.en ?? 0) / Math.max(0.01, ...Object.values(scores));
   return english < (result.isReliable() ? MARGIN.sure : MARGIN.unsure) ? language : undefined;
 }
 
-/** Windows from inside a long text, whose start is often a dateline or a menu. */
+/**
+ * A sample in the language that most of a text is in. Quotations and other scripts are left out first, and windows of
+ * the rest then vote. Those that ELD is unsure of vote together, as they may all be in one language that it lacks.
+ */
 function sampleOf(text: string): string {
-  if (text.length <= WINDOW_LENGTH * (SAMPLE_WINDOWS.length + 1)) return text;
-  const starts = SAMPLE_WINDOWS.map((share) => Math.floor(text.length * share - WINDOW_LENGTH / 2));
-  return starts.map((start) => text.slice(start, start + WINDOW_LENGTH)).join(' ');
+  const whole = text.length > MAX_LENGTH ? windowsOf(text, MAX_LENGTH / MAX_WINDOWS).join(' ') : text;
+  const own = inMainScript(withoutQuotations(withoutMarkup(whole))).replace(/\s+/g, ' ');
+  if (own.length < 3 * WINDOW_LENGTH) return own;
+  const votes = new Map<string, string[]>();
+  for (const window of windowsOf(own, WINDOW_LENGTH)) {
+    const result = eld.detect(window);
+    const vote = result.isReliable() ? result.language : 'unsure';
+    if (result.language) votes.set(vote, [...(votes.get(vote) ?? []), window]);
+  }
+  const most = [...votes.values()].reduce((best, next) => (next.length > best.length ? next : best), []);
+  return most.join(' ') || own;
+}
+
+/** The middles of up to `MAX_WINDOWS` equal parts of a text. */
+function windowsOf(text: string, length: number): string[] {
+  const count = Math.min(MAX_WINDOWS, Math.floor(text.length / length));
+  return Array.from({ length: count }, (_, index) => {
+    const start = Math.floor((text.length * (index + 0.5)) / count - length / 2);
+    return text.slice(start, start + length);
+  });
 }
 
 function twoLetters(code: string): string | undefined {

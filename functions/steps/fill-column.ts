@@ -1,7 +1,7 @@
 import { type Attempts, answersIn, explainMisses, missesIn, reportAttempts, tryInOrder } from '../backends/attempts.ts';
 import type { Backend } from '../backends/backend.ts';
 import { suffixFor } from '../backends/short-hash.ts';
-import { ConfigError } from '../errors.ts';
+import { ConfigError, reasonOf } from '../errors.ts';
 import type { BatchContext, Item, Row } from '../job/batch.ts';
 import { modelText, type textColumns } from './model-text.ts';
 import { needs, type RunStep } from './step.ts';
@@ -35,8 +35,11 @@ export function fillColumn<Value>({ step, column, text, backends, isUnsure, cell
       return { ...item, row: { ...item.row, ...cells(answer.value) }, credits };
     }
     const reason = `No ${column} from ${explainMisses(attempts)}`;
-    if (attempts.some(({ kind }) => kind === 'rejected')) batch.markIncomplete(item, 'failed', reason);
-    else if (missesIn(attempts).every(({ error }) => error instanceof ConfigError)) throw new ConfigError(reason);
+    const faults = missesIn(attempts).filter(({ kind }) => kind !== 'declined');
+    const [declined] = faults.length === 0 ? missesIn(attempts) : [];
+    if (declined) batch.markIncomplete(item, 'skipped', reasonOf(declined.error));
+    else if (faults.some(({ kind }) => kind === 'rejected')) batch.markIncomplete(item, 'failed', reason);
+    else if (faults.every(({ error }) => error instanceof ConfigError)) throw new ConfigError(reason);
     else batch.markIncomplete(item, 'deferred', reason);
     return leaveEmpty(item);
   }

@@ -27,12 +27,15 @@ export const languageStep = defineStep({
   }),
 
   async open({ into, keep }, { text }) {
-    const { detectLanguage } = await import('./detect-language.ts');
+    const { detectLanguage, languageName } = await import('./detect-language.ts');
     const kept = keep && new Set<string | null>([keep].flat());
-    return (items) =>
+    return (items, batch) =>
       items.flatMap((item) => {
         const language = detectLanguage(textOf(item.row, text));
-        return kept && !kept.has(language) ? [] : { ...item, row: { ...item.row, [into]: language } };
+        if (!kept || kept.has(language)) return { ...item, row: { ...item.row, [into]: language } };
+        const found = language === null ? 'its language cannot be told' : `it is in ${languageName(language)}`;
+        batch.markIncomplete(item, 'skipped', `dropped by step language, as ${found}`);
+        return [];
       });
   },
 });

@@ -8,7 +8,7 @@ export async function openStep(use, options = {}, context = {}) {
   const step = steps[use];
   const resources = { job: 'test', kind: 'files', key: 'id', text: ['text'], locate: (path) => path, ...context };
   const run = await step.open(step.options.parse(options), resources);
-  return async (rows) => run(itemsOf(rows), { pins: {}, signal: new AbortController().signal });
+  return async (rows) => run(itemsOf(rows), { pins: {}, signal: new AbortController().signal, markIncomplete() {} });
 }
 
 /** The rows that a built-in step makes of these. */

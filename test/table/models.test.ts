@@ -65,7 +65,7 @@ test('no text fails a batch, and of a huge one only the start leaves the databas
     if (task === 'Execute') batchBytes = (await machine.work.get(`${event.runId}/batches/${event.batch}`)).length;
     return deliver();
   };
-  expect(await machine.run({ around })).toMatchObject({ status: 'succeeded', processed: 6 });
+  expect(await machine.run({ around })).toMatchObject({ status: 'succeeded', processed: 5, skipped: 1 });
   expect(batchBytes).toBeLessThan(500_000);
   expect(await sql('SELECT topic FROM newsarticle WHERE id IN (1, 6)')).toEqual([
     { topic: 'Sports' },

@@ -1,7 +1,8 @@
 // An endpoint as the backend of a label step. Servers put a label and its score under many names, so a prediction is
 // read leniently, but nothing outside the step's own labels is ever accepted.
 import type { Prediction } from '../../inference/classifier.ts';
-import type { Backend } from '../backend.ts';
+import { UnreadableTextError } from '../../inference/unreadable.ts';
+import type { Backend, Outcome } from '../backend.ts';
 import { labelSpeller, unknownLabel } from '../label-names.ts';
 import { PROBES } from '../probes.ts';
 import type { PlaceInJob } from './breaker.ts';
@@ -19,7 +20,7 @@ export interface LabelTask extends PlaceInJob {
 }
 
 /** An endpoint that gives one of a step's labels, in any case or under a name that its `labelMap` knows. */
-export function labelEndpoint(endpoint: EndpointOptions, task: LabelTask): Promise<Backend<Prediction>> {
+export async function labelEndpoint(endpoint: EndpointOptions, task: LabelTask): Promise<Backend<Prediction>> {
   const { step, labels, prompt } = task;
   const spell = labelSpeller(labels, endpoint.labelMap);
 
@@ -30,16 +31,33 @@ export function labelEndpoint(endpoint: EndpointOptions, task: LabelTask): Promi
     throw new EndpointError('rejected', unknownLabel(String(given), labels));
   }
 
-  return openEndpoint(endpoint, {
+  /** `pressrun serve` says why it gives a text no label. */
+  function readOrDeclined(prediction: unknown): Prediction | UnreadableTextError {
+    const { [step]: label, unreadable } = jsonFields(prediction);
+    return label === null && typeof unreadable === 'string' ? new UnreadableTextError(unreadable) : read(prediction);
+  }
+
+  const backend = await openEndpoint(endpoint, {
     ...task,
     output: 'label',
     question: { labels, prompt },
     model: labelModelId(endpoint, prompt),
-    read,
+    read: readOrDeclined,
     async probe(client, context) {
       await client.request([PROBES[0]], read, { ...context, purpose: 'probe' });
     },
   });
+  return {
+    ...backend,
+    answer: async (texts, batch) =>
+      new Map([...(await backend.answer(texts, batch))].map(([text, outcome]) => [text, withDeclines(outcome)])),
+  };
+}
+
+function withDeclines(outcome: Outcome<Prediction | UnreadableTextError>): Outcome<Prediction> {
+  if (outcome.kind !== 'answered') return outcome;
+  const { value } = outcome;
+  return value instanceof UnreadableTextError ? { kind: 'declined', error: value } : { ...outcome, value };
 }
 
 const LABEL_FIELDS = ['label', 'prediction', 'category', 'class'];

@@ -9,6 +9,8 @@ export interface Entry {
   model: number;
   text: string;
   value: string;
+  /** The checks of its text's language that it passed: see table/language-check.ts. */
+  checked?: string;
   /** The value's sketch: see table/own-values.ts. */
   form?: string;
   near?: number;

@@ -12,12 +12,15 @@ import {
   source,
   versionOf,
 } from '../table/expressions.ts';
+import { languagesKeptFor } from '../table/language-check.ts';
 import type { Table } from '../table/table.ts';
 
 /** Changes with the steps, their models, or the columns that they are given. */
 function planOf(table: Table): string {
   const inputs = [...table.text, ...otherInputs(table)].map(({ column }) => column.name);
-  return fingerprint([inputs, table.job.steps.map(({ version, models }) => [version, models?.ids])]);
+  const steps = table.job.steps.map(({ version, models }) => [version, models?.ids]);
+  // Releases up to 0.2 left a dropped language's values in place, so the rows that they skipped must be seen again.
+  return fingerprint([inputs, steps, ...table.job.steps.flatMap((step) => languagesKeptFor(table, step))]);
 }
 
 /** A reason may quote anything, and a database in another encoding refuses what it has no character for. */

@@ -18,6 +18,7 @@ import {
   textHash,
 } from './expressions.ts';
 import { keyIsUsable } from './key.ts';
+import { mayFailLanguageCheck } from './language-check.ts';
 import { describeValue } from './own-values.ts';
 import type { ChunkTable, Table, Target } from './table.ts';
 
@@ -40,6 +41,8 @@ export interface Output {
   matches(entry: Sql): Sql;
   /** The models that could compute it today. Undefined if that is not known. */
   models(pins: Pins): string[] | undefined;
+  /** Whether an entry of provenance is of a value that may have been made of a language which its model cannot read. */
+  misread(entry: Sql, pins: Pins): Sql;
 }
 
 /** The name of the output that stands for a row's parts. No step's column can have it. */
@@ -74,6 +77,12 @@ function columnOutput(table: Table, target: Target): Output {
     textHash: hasOwnText(table, step) ? inputHash(table) : textHash(table),
     ...describeValue(target),
     models: (pins: Pins) => modelsOf(step, pins),
+    misread(entry: Sql, pins: Pins) {
+      const isDoubtful = mayFailLanguageCheck(table, [step], entry);
+      // A shipped model is the first of its step's. The others are endpoints, which may read any language.
+      const models = step.models?.shipped ? modelsOf(step, pins)?.slice(0, 1) : step.models?.ids;
+      return isDoubtful && models ? sql`(${isDoubtful} AND ${isCreditedTo(entry, models)})` : sql`false`;
+    },
   };
   const blank = table.job.source.blankIsMissing && takesLists(target) && blankTest(column, cell(column));
   if (!blank) {
@@ -102,6 +111,7 @@ function partsOutput(table: Table, chunks: ChunkTable): Output {
     matches: (entry) => sql`(${entry} IS NOT NULL)`,
     models: (pins) =>
       chunks.steps.every((step) => modelsOf(step, pins)) ? [partsCredit(chunks, pins).model] : undefined,
+    misread: (entry) => mayFailLanguageCheck(table, chunks.steps, entry) ?? sql`false`,
   };
 }
 
@@ -129,14 +139,19 @@ export const hasProvenance = (table: Table, condition: Sql) =>
 
 export const entryOf = ({ entry }: Pick<Output, 'entry'>) => sql`(p.entries -> ${entry}::text)`;
 
-/** Whether the value is still the one that we wrote, though its text has changed since, or its model if `pins` are given. */
-export function outdated(output: Output, pins: Pins | undefined): Sql {
+/**
+ * Whether the value is still the one that we wrote, though its text has changed since. With `pins`, it is also outdated
+ * if it may have been misread, or if its model has changed and `changedModels` is not false.
+ */
+export function outdated(output: Output, pins: Pins | undefined, changedModels = true): Sql {
   const [entry, models] = [entryOf(output), pins && output.models(pins)];
-  const otherModel = models
-    ? sql`(${entry} ->> 'model')::integer NOT IN (SELECT id FROM pressrun.models WHERE model = ANY (${models}::text[]))`
-    : sql`false`;
-  return sql`(${otherModel} OR ${entry} ->> 'text' <> ${output.textHash}) AND ${output.matches(entry)}`;
+  const otherModel = models && changedModels ? sql`NOT ${isCreditedTo(entry, models)}` : sql`false`;
+  const misread = pins ? output.misread(entry, pins) : sql`false`;
+  return sql`(${otherModel} OR ${entry} ->> 'text' <> ${output.textHash} OR ${misread}) AND ${output.matches(entry)}`;
 }
+
+const isCreditedTo = (entry: Sql, models: string[]) =>
+  sql`((${entry} ->> 'model')::integer IN (SELECT id FROM pressrun.models WHERE model = ANY (${models}::text[])))`;
 
 /** What a run is after: the pending rows, or the stale ones. */
 export interface Goal {

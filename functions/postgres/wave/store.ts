@@ -10,6 +10,7 @@ import { givingWay, isLockTimeout } from '../give-way.ts';
 import { type Entry, modelIds, recordProvenance } from '../ledger/provenance.ts';
 import { cell, entryName, inputHash, inputStamp, keyIsIn, keysOf, source } from '../table/expressions.ts';
 import { isEnforced } from '../table/key.ts';
+import { languageCheck } from '../table/language-check.ts';
 import {
   hasOwnText,
   isOpen,
@@ -64,7 +65,7 @@ async function lockAndWrite(table: Table, run: Run, answers: Answer[]): Promise<
   }
   // No refresh comes back to a skipped row, so what was made of its earlier text has to go now.
   const skipped = plans.filter((plan) => willBeSkipped(table, plan));
-  const emptied = await emptyStaleValues(table, skipped, run.refresh ? run.pins : undefined);
+  const emptied = await emptyStaleValues(table, skipped, run);
   const writes = plans.filter((plan) => hasValues(plan) || hasParts(plan));
   const outcomes = await writeRows(table, writes);
   return [
@@ -102,7 +103,10 @@ function planWrite({ job, targets, chunks }: Table, answer: Answer, open: string
     plan.values[name] = row[name];
     if (score) plan.values[score.name] = row[score.name];
   }
-  if (open.includes(PARTS) && !answer.problem) plan.parts = answer.items.map((item) => item.row);
+  // Parts that a model could not read still have what the other models gave them, such as their vectors.
+  const hasModelValues = answer.items.some(({ credits = {} }) => chunks?.targets.some(({ name }) => name in credits));
+  const isSettled = !answer.problem || (answer.problem.kind === 'skipped' && hasModelValues);
+  if (open.includes(PARTS) && isSettled) plan.parts = answer.items.map((item) => item.row);
   return plan;
 }
 
@@ -153,6 +157,7 @@ async function credit(table: Table, run: Run, plans: Plan[]): Promise<void> {
   const parts = table.chunks && {
     entry: partsEntry(table.chunks),
     credit: partsCredit(table.chunks, run.pins),
+    checked: languageCheck(table, table.chunks.steps),
   };
   const rows: { key: string; entries: Record<string, Entry> }[] = [];
   for (const plan of plans) {
@@ -164,10 +169,21 @@ async function credit(table: Table, run: Run, plans: Plan[]): Promise<void> {
       if (!value || !(name in values) || wasAltered(values[name], written.labels?.[index])) continue;
       const model = await idOf(answer.items[0]?.credits?.[name] ?? stepCredit(step));
       const text = hasOwnText(table, step) ? answer.inputHash : answer.textHash;
-      entries[entryName(column)] = { model, text, value, ...written.sketches[index] };
+      entries[entryName(column)] = {
+        model,
+        text,
+        value,
+        checked: languageCheck(table, [step]),
+        ...written.sketches[index],
+      };
     }
     if (parts && plan.parts)
-      entries[parts.entry] = { model: await idOf(parts.credit), text: answer.textHash, value: '' };
+      entries[parts.entry] = {
+        model: await idOf(parts.credit),
+        text: answer.textHash,
+        value: '',
+        checked: parts.checked,
+      };
     rows.push({ key, entries });
   }
   await recordProvenance(table, rows);
