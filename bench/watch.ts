@@ -33,7 +33,7 @@ export function watchBench(rows: number): Promise<void> {
     try {
       await latencies(db, watcher);
       await idleCost(db, rows);
-      await memory(db, watcher);
+      await memory(db, watcher, Math.min(ROUNDS, 5 * Math.ceil(rows / 500)));
     } finally {
       await watcher.stop();
     }
@@ -97,12 +97,12 @@ async function idleCost(db: Database, rows: number): Promise<void> {
   console.log(`idle on ${rows} rows: all of Postgres uses ${(100 * share).toFixed(2)}% of a core`);
 }
 
-async function memory(db: Database, watcher: RunningWatch): Promise<void> {
-  await insertRandomText(db, ROUNDS, 'short');
+async function memory(db: Database, watcher: RunningWatch, rounds: number): Promise<void> {
+  await insertRandomText(db, rounds, 'short');
   const processes = treeOf(watcher.pid);
-  for (let round = 1; round <= ROUNDS; round += 1) {
+  for (let round = 1; round <= rounds; round += 1) {
     await watcher.nextRun();
-    if (round % (ROUNDS / 5) !== 0) continue;
+    if (round % (rounds / 5) !== 0) continue;
     const sizes = processes().map((pid) => {
       const kilobytes = Number(/VmRSS:\s+(\d+)/.exec(readProc(`${pid}/status`))?.[1]);
       return `${pid === watcher.pid ? 'command' : roleOf(pid)} ${((kilobytes * 1024) / 1e6).toFixed(0)} MB`;

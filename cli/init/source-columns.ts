@@ -174,18 +174,31 @@ export async function findDetails(
     ({ column, values }) => holdsArticleUrls(column.name, values) && new Set(values).size > values.length / 2,
   );
   return {
-    published_at: await findDate(db, relation),
+    published_at: await findDate(
+      db,
+      relation,
+      strings
+        .filter(({ values }) => values.length > 0 && values.every((value) => SPELLED_DATE.test(value)))
+        .map(({ column }) => column),
+    ),
     source: best(named([...OUTLET_NAMES, 'site', 'newspaper', 'provider', 'feed_name', 'feed_title', 'feed'])),
     url: best([...named(URL_NAMES), ...addresses]),
   };
 }
 
-/** The first date column that has values: of those named for publication, and then of those named for creation. */
-async function findDate(db: Database, relation: Relation): Promise<Column | undefined> {
-  const dates = relation.columns.filter(
-    ({ name, type, readable }) =>
-      readable && /^(date|timestamp(tz)?)$/.test(type) && !/updat|modif|edit|chang|delet|expir|unpubl|last/i.test(name),
-  );
+/** ISO 8601 and RSS's spelling, which searches can read from a text column. */
+const SPELLED_DATE = /^(\d{4}-\d\d-\d\d|(\w{3}, )?\d\d? \w{3} \d{4} \d\d:)/;
+
+/**
+ * The first date column that has values: of those named for publication, and then of those named for creation. `spelled`
+ * are the text columns that hold dates.
+ */
+async function findDate(db: Database, relation: Relation, spelled: Column[]): Promise<Column | undefined> {
+  const isUnixTime = ({ name, type }: Column) =>
+    /^int[48]$/.test(type) && /(date|timestamp|published(_?at)?|created(_?at)?)$/i.test(name);
+  const dates = relation.columns
+    .filter((column) => /^(date|timestamp(tz)?)$/.test(column.type) || spelled.includes(column) || isUnixTime(column))
+    .filter(({ name, readable }) => readable && !/updat|modif|edit|chang|delet|expir|unpubl|last/i.test(name));
   const candidates = [
     ...DATE_NAMES.flatMap((name) => dates.filter((column) => fold(column.name) === fold(name))),
     ...[/publi|^pub|post|issued|release/i, /creat|insert|added|fetch|crawl|scrap|seen/i, /date|day|time/i].flatMap(
@@ -195,8 +208,9 @@ async function findDate(db: Database, relation: Relation): Promise<Column | unde
   for (const column of new Set(candidates)) {
     const [used] = await db.query(sql`
       SELECT FROM (SELECT ${cell(column)} AS date FROM ${relationSql(relation)} t LIMIT ${SAMPLE_ROWS}) sample
-      WHERE date IS NOT NULL LIMIT 1`);
+      WHERE ${isUnixTime(column) ? sql`date > 1e8` : sql`date IS NOT NULL`} LIMIT 1`);
     if (used) return column;
   }
-  return candidates[0];
+  // An integer with no time in it may be a flag.
+  return candidates.find((column) => !isUnixTime(column));
 }

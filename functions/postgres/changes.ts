@@ -38,6 +38,8 @@ export async function reopenEditedRows(table: Table, signal: AbortSignal): Promi
   const { db, seen, jobId } = table;
   const { xid, rows } = await db.transaction(async () => {
     await dropOrphans(table);
+    // The first look hashes every text, and no later one could be shorter until it had finished.
+    if (seen.watched === null) await db.script('SET LOCAL statement_timeout = 0');
     return findEditedRows(table, writtenSince(table, seen.watched));
   });
   let isComplete = true;

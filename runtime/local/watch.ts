@@ -1,17 +1,18 @@
-// `run --watch`: looks for work on one connection, and starts an ordinary execution whenever a job has some.
+// `run --watch`: looks for work, and starts an ordinary execution whenever a job has some.
 //
-// It polls, because LISTEN would need a trigger on the user's table and does not work through a pooler. Edited rows are
-// made pending again, so that the same run that fills new rows fills them. A look that finds nothing starts no run,
-// and so leaves no history.
+// It polls, because LISTEN would need a trigger on the user's table and does not work through a pooler. One loop runs
+// the jobs that have pending rows. Another makes edited rows pending again, which on a large table takes seconds and
+// must not keep new rows waiting. A look that finds nothing starts no run, and so leaves no history.
+
 import { setTimeout } from 'node:timers/promises';
 import { DatabaseUnavailableError, messageOf } from '../../functions/errors.ts';
 import type { RunSummary } from '../../functions/history/records.ts';
 import type { TableJob } from '../../functions/job/job.ts';
 import { reopenEditedRows, serverActivity, tableActivity } from '../../functions/postgres/changes.ts';
 import { type Database, withDatabase } from '../../functions/postgres/connection.ts';
+import { isTimeout } from '../../functions/postgres/failures.ts';
 import { countPending } from '../../functions/postgres/ledger/claims.ts';
 import { openTable } from '../../functions/postgres/table/open.ts';
-import type { Table } from '../../functions/postgres/table/table.ts';
 import { releaseDeadRuns } from './recovery.ts';
 
 /** The loop's intervals, in milliseconds. */
@@ -57,90 +58,84 @@ interface WatchedJob {
 }
 
 /** Watches until `signal` aborts. No error ends it: whatever is wrong may be a restart or a migration, and pass. */
-export async function watchJobs(setUp: WatchSetUp, signal: AbortSignal): Promise<void> {
-  const { env, pace = WATCH_PACE } = setUp;
-  const pause = () => setTimeout(pace.poll, undefined, { signal }).catch(() => {});
-  const watched = setUp.jobs.map(
-    // New rows go first, as the very first look for edits hashes the whole table.
-    (job): WatchedJob => ({
-      job,
-      look: { notBefore: 0, dueAt: 0 },
-      edits: { notBefore: performance.now() + pace.poll },
-    }),
+export async function watchJobs({ pace = WATCH_PACE, ...rest }: WatchSetUp, signal: AbortSignal): Promise<void> {
+  const watched = rest.jobs.map(
+    (job): WatchedJob => ({ job, look: { notBefore: 0, dueAt: 0 }, edits: { notBefore: 0 } }),
   );
-  let [problem, tidyAt]: [string | undefined, number] = [undefined, 0];
+  const pause = () => setTimeout(pace.poll, undefined, { signal }).catch(() => {});
+  const watch = { ...rest, pace, watched, signal, pause };
+  await Promise.all([runPendingRows(watch), reopenEdits(watch)]);
+}
 
-  /** A job that no longer fits its table backs off like one whose runs fail, and holds up no other. */
-  async function lookAt(db: Database, each: WatchedJob): Promise<number> {
-    try {
-      return await rowsToDo(db, each, { ...setUp, pace }, signal);
-    } catch (error) {
-      if (error instanceof DatabaseUnavailableError) throw error;
-      setUp.trouble(messageOf(error));
-      recordOutcome(each, 0, undefined, pace);
-      return 0;
-    }
-  }
+interface RunningLoops extends Required<WatchSetUp> {
+  watched: WatchedJob[];
+  signal: AbortSignal;
+  /** Waits until the next poll, or the end. */
+  pause(): Promise<void>;
+}
 
-  async function round(db: Database): Promise<boolean> {
-    if (performance.now() >= tidyAt) {
-      // Our own runs too: one that ended while the database was away could not release its claims.
-      await releaseDeadRuns(env, true);
-      tidyAt = performance.now() + pace.look;
+/** Keeps one connection, as a new one for each poll would cost the server more than all the polls do. */
+async function runPendingRows(watch: RunningLoops): Promise<void> {
+  const { env, pace, watched, signal } = watch;
+  let outage: string | undefined;
+
+  /** Polls until something fails. The server may be another by then, and a run's claims may have been left behind. */
+  async function poll(db: Database): Promise<void> {
+    for (let [failed, tidyAt] = [false, 0]; !failed && !signal.aborted; ) {
+      if (performance.now() >= tidyAt) {
+        await releaseDeadRuns(env, true);
+        tidyAt = performance.now() + pace.look;
+      }
+      if (outage !== undefined) watch.trouble(undefined);
+      outage = undefined;
+      const outcomes: TurnOutcome[] = [];
+      for (const each of watched) if (!signal.aborted) outcomes.push(await takeTurn(db, each, watch));
+      failed = outcomes.includes('failed');
+      if (!outcomes.includes('ran')) await watch.pause();
     }
-    let ran = false;
-    for (const each of watched) {
-      const pending = signal.aborted ? 0 : await lookAt(db, each);
-      if (pending === 0 || signal.aborted) continue;
-      recordOutcome(each, pending, await setUp.run(each.job), pace);
-      if (each.setback?.broken) tidyAt = 0;
-      ran = true;
-    }
-    return ran;
   }
 
   while (!signal.aborted) {
     try {
-      await setUp.openDatabase();
-      await withDatabase(env, async (db) => {
-        while (!signal.aborted) {
-          const ran = await round(db);
-          if (problem !== undefined) setUp.trouble(undefined);
-          problem = undefined;
-          if (!ran) await pause();
-        }
-      });
+      await watch.openDatabase();
+      await withDatabase(env, poll);
     } catch (error) {
-      if (!signal.aborted && messageOf(error) !== problem) setUp.trouble(messageOf(error));
-      [problem, tidyAt] = [messageOf(error), 0];
+      if (!signal.aborted && messageOf(error) !== outage) watch.trouble(messageOf(error));
+      outage = messageOf(error);
       for (const { look } of watched) look.dueAt = 0;
-      await pause();
+      await watch.pause();
     }
   }
 }
 
+type TurnOutcome = 'idle' | 'ran' | 'failed';
+
+/** Runs a job if it has work. One that no longer fits its table backs off as if its run had failed, and holds up no other. */
+async function takeTurn(db: Database, watched: WatchedJob, watch: RunningLoops): Promise<TurnOutcome> {
+  try {
+    const pending = await rowsToDo(db, watched, watch);
+    if (pending === 0 || watch.signal.aborted) return 'idle';
+    recordOutcome(watched, pending, await watch.run(watched.job), watch.pace);
+  } catch (error) {
+    if (error instanceof DatabaseUnavailableError) throw error;
+    watch.trouble(messageOf(error));
+    recordOutcome(watched, 0, undefined, watch.pace);
+  }
+  return watched.setback?.broken ? 'failed' : 'ran';
+}
+
 /** How many rows a run should be started for now. Zero also if it is not yet time to look, or to try again. */
-async function rowsToDo(
-  db: Database,
-  watched: WatchedJob,
-  setUp: Required<WatchSetUp>,
-  signal: AbortSignal,
-): Promise<number> {
-  const { job, look, edits, setback } = watched;
-  const { pace } = setUp;
-  const now = performance.now();
-  const isBackingOff = setback !== undefined && now < setback.until;
-  if (now < look.notBefore || (isBackingOff && setback.broken)) return 0;
-  const open = () => openTable(db, job, setUp.dimension);
-
-  // While runs fail, an edited row is better off with its old values than with none.
-  if (now >= edits.notBefore && !setback?.broken)
-    await lookForEdits(await db.transaction(open), watched, setUp, signal);
-
-  const activity = await serverActivity(db);
-  if (activity === look.activity && now < look.dueAt) return 0;
+async function rowsToDo(db: Database, watched: WatchedJob, { pace, dimension }: RunningLoops): Promise<number> {
+  const { job, look, setback } = watched;
   const started = performance.now();
-  const { free } = await db.transaction(async () => countPending(await open(), { refresh: false, pins: {} }));
+  const isBackingOff = setback !== undefined && started < setback.until;
+  if (started < look.notBefore || (isBackingOff && setback.broken)) return 0;
+  const activity = await serverActivity(db);
+  if (activity === look.activity && started < look.dueAt) return 0;
+
+  const { free } = await db.transaction(async () =>
+    countPending(await openTable(db, job, dimension), { refresh: false, pins: {} }),
+  );
   const ended = performance.now();
   const dueAt = Math.min(ended + pace.look, isBackingOff ? setback.until : Number.POSITIVE_INFINITY);
   watched.look = { activity, notBefore: ended + Math.min(pace.look, REST.look * (ended - started)), dueAt };
@@ -148,20 +143,27 @@ async function rowsToDo(
   return isBackingOff && free === setback.pending ? 0 : free;
 }
 
-async function lookForEdits(
-  table: Table,
-  watched: WatchedJob,
-  { pace, hasStatistics }: Required<WatchSetUp>,
-  signal: AbortSignal,
-) {
-  const started = performance.now();
-  // Set first, so that a look which fails does not keep new rows waiting.
-  watched.edits.notBefore = started + pace.edits;
-  const activity = (hasStatistics ? await tableActivity(table) : undefined) ?? (await serverActivity(table.db));
-  if (activity === watched.edits.activity) return;
-  const isComplete = await reopenEditedRows(table, signal);
-  const rest = Math.min(pace.look, Math.max(pace.edits, REST.edits * (performance.now() - started)));
-  watched.edits = { activity: isComplete ? activity : undefined, notBefore: started + rest };
+async function reopenEdits(watch: RunningLoops): Promise<void> {
+  const { env, pace, signal } = watch;
+  for (await watch.pause(); !signal.aborted; await watch.pause()) {
+    for (const watched of watch.watched) {
+      const started = performance.now();
+      // While runs fail, an edited row is better off with its old values than with none.
+      if (signal.aborted || started < watched.edits.notBefore || watched.setback?.broken) continue;
+      await withDatabase(env, (db) => lookForEdits(db, watched, watch)).catch((error) => {
+        // The other loop tells of an outage. A time-out has the same class, but only this statement meets it.
+        if (!(error instanceof DatabaseUnavailableError) || isTimeout(error.cause)) watch.trouble(messageOf(error));
+      });
+      const rest = Math.max(pace.edits, REST.edits * (performance.now() - started));
+      watched.edits.notBefore = started + Math.min(pace.look, rest);
+    }
+  }
+}
+
+async function lookForEdits(db: Database, { job, edits }: WatchedJob, watch: RunningLoops): Promise<void> {
+  const table = await db.transaction(() => openTable(db, job, watch.dimension));
+  const activity = (watch.hasStatistics ? await tableActivity(table) : undefined) ?? (await serverActivity(db));
+  if (activity !== edits.activity && (await reopenEditedRows(table, watch.signal))) edits.activity = activity;
 }
 
 function recordOutcome(

@@ -176,6 +176,15 @@ test('the date, the outlet and the URL are found, and a topic_score is used', as
 });
 
 test.each([
+  ['pub_date text, created_at timestamp', "'Mon, 04 Mar 2024 09:00:00 GMT', now()", 'pub_date'],
+  ['published int, created bigint', '1, 1709542800', 'created'],
+  ['pub_date text, updated_at timestamp', "'last Monday', now()", undefined],
+])('among %s, a date that is a text or a number is taken only if it reads as one', async (columns, values, date) => {
+  const { url } = await setUp(withRows(`title text, ${columns}`, `'Cup won', ${values}`));
+  expect((await surveyOf(url)).job.source.columns?.published_at).toBe(date);
+});
+
+test.each([
   ['CREATE PUBLICATION feed FOR TABLE posts', /published \(feed\).*every subscriber first/, true],
   ['CREATE PUBLICATION everything FOR ALL TABLES', /All tables are published.*the schema pressrun/, true],
   ['CREATE TABLE strapi_migrations (id int)', /Strapi manages/, false],

@@ -84,9 +84,10 @@ export function layoutAdvice(table: Table): string[] {
     if (!column) return [];
     return `${describeColumn({ relation, column })} gets no scores unless source.columns has ${label?.score}: ${column.name}.`;
   });
-  if (job.source.newestFirst && !dateColumn(table) && key.category !== 'N') {
+  const hasOddDate = table.fields.some(({ name }) => name === 'published_at');
+  if (job.source.newestFirst && !dateColumn(table) && (key.category !== 'N' || hasOddDate)) {
     advice.push(
-      'newestFirst goes by the key, as the table has no date: name its date column as published_at in source.columns.',
+      'newestFirst goes by the key, as it finds no date or timestamp column: name one as published_at in source.columns.',
     );
   }
   if (!isIndexed(table.relation, key)) {

@@ -2,6 +2,7 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import sql, { join, raw, type Sql } from 'sql-template-tag';
+import { withoutWaiting } from '../give-way.ts';
 import { relationSql, VECTOR_TYPES } from '../table/catalog.ts';
 import { blankTest, cell, keyText, source, textHash, writtenSince } from '../table/expressions.ts';
 import { entryOf, hasProvenance, type Output, outputsOf, partsEntry } from '../table/outputs.ts';
@@ -102,8 +103,11 @@ export function hasForeignParts(table: Table, chunks: ChunkTable): Sql {
 async function dropForeignParts(table: Table, chunks: ChunkTable): Promise<void> {
   const { db, seen, jobId } = table;
   const isRecent = writtenSince(table, seen.checked);
-  await db.query(sql`
+  // If the application has locked one of the parts, the next Check looks again.
+  await withoutWaiting(db, () =>
+    db.query(sql`
     WITH looked AS (UPDATE pressrun.jobs SET checked_xid = txid_snapshot_xmin(txid_current_snapshot()) WHERE id = ${jobId})
     DELETE FROM ${relationSql(chunks.relation)} WHERE source_id = ANY (ARRAY(
-      SELECT ${cell(table.key)} FROM ${source(table)} WHERE CASE WHEN ${isRecent} THEN ${hasForeignParts(table, chunks)} END))`);
+      SELECT ${cell(table.key)} FROM ${source(table)} WHERE CASE WHEN ${isRecent} THEN ${hasForeignParts(table, chunks)} END))`),
+  );
 }

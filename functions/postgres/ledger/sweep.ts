@@ -1,4 +1,5 @@
 import sql, { raw, type Sql } from 'sql-template-tag';
+import { withoutWaiting } from '../give-way.ts';
 import { relationSql } from '../table/catalog.ts';
 import { asKey, cell, source } from '../table/expressions.ts';
 import { isIndexed } from '../table/key.ts';
@@ -28,11 +29,14 @@ export async function sweep(table: Table, rowsAdded: number): Promise<void> {
     { ...ours, name: 'holds', from: raw('pressrun.holds'), scope: sql`job_id = ${table.jobId}` },
     { ...ours, name: 'provenance', from: raw('pressrun.provenance'), scope: sql`table_id = ${table.tableId}` },
   ];
+  const count = Math.ceil(rowsAdded * 1.25) + SPARE_ROWS;
+  for (const dependent of dependents) await sweepOne(table, dependent, count);
   if (table.chunks) {
     const from = relationSql(table.chunks.relation);
-    dependents.push({ name: 'chunks', from, scope: raw('true'), key: raw('source_id'), keyType: raw(table.key.cast) });
+    const parts = { name: 'chunks', from, scope: raw('true'), key: raw('source_id'), keyType: raw(table.key.cast) };
+    // The application may be deleting the same parts.
+    await withoutWaiting(table.db, () => sweepOne(table, parts, count));
   }
-  for (const dependent of dependents) await sweepOne(table, dependent, Math.ceil(rowsAdded * 1.25) + SPARE_ROWS);
 }
 
 async function sweepOne(

@@ -1,10 +1,12 @@
 // A side table takes a job's results in place of the source, with a row for each source row under `source_id`. The
 // source is then only read. It has no foreign key, which would need a right on the source and slow the application's
 // deletes, so each Check removes the results of rows that are gone.
+
 import sql from 'sql-template-tag';
 import { ConfigError } from '../../errors.ts';
 import type { TableJob } from '../../job/job.ts';
 import type { Database } from '../connection.ts';
+import { withoutWaiting } from '../give-way.ts';
 import { type Column, describeColumn, describeRelation, type Relation, relationSql, tableNameOf } from './catalog.ts';
 import { splits } from './chunks.ts';
 import { createTable, sideColumns } from './create.ts';
@@ -56,6 +58,9 @@ function asSideTable(relation: Relation, source: Relation, key: Column): Relatio
 /** Removes the results of rows that have been deleted. A row that a policy hides from us would pass for one. */
 export async function dropOrphans({ db, relation, key, side }: Table): Promise<void> {
   if (!side || relation.rowSecurity) return;
-  await db.query(sql`
-    DELETE FROM ${relationSql(side)} s WHERE NOT EXISTS (SELECT FROM ${relationSql(relation)} t WHERE ${cell(key)} = s.source_id)`);
+  // If the application has locked one of them, they are left for the next Check.
+  await withoutWaiting(db, () =>
+    db.query(sql`
+    DELETE FROM ${relationSql(side)} s WHERE NOT EXISTS (SELECT FROM ${relationSql(relation)} t WHERE ${cell(key)} = s.source_id)`),
+  );
 }
