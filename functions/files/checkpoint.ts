@@ -243,7 +243,7 @@ export function runObjects(store: Store, runId: string) {
     getCause: (batch: number) => find<string>(causeKey(batch)),
     /** For what an executor makes of the source: blocks, partial results, spill files and lists of ids. */
     addData: (value: unknown) => add('results/data/', value),
-    addSpillIndex: async (shelf: SpillIndex) => (await add('files/shelves/', shelf)).key,
+    addSpillIndex: async (index: SpillIndex) => (await add('files/shelves/', index)).key,
     addSplits: async (splits: SourceSplit[]) => (await add('files/splits/', splits)).key,
     addCheckpoint: async (checkpoint: Checkpoint) => (await add('files/checkpoints/', checkpoint)).key,
     /** The runs whose output was in the job's `dest` when this one began. */

@@ -6,11 +6,12 @@
 // processed before.
 //
 //   row       It loses an attempt, and fails for good after MAX_ATTEMPTS.
-//   service   No row loses an attempt. The next wave waits `backoffSeconds`, and its endpoints are probed anew.
+//   service   No row loses an attempt. A later try waits `backoffSeconds`, and its endpoints are probed anew.
 //   unknown   No row loses an attempt. Rows that crashed together are tried in smaller batches, to find out more.
 //
-// A table leaves the rows of a broken service to its next run. Files have no next run, so theirs are tried again until
-// MAX_SERVICE_TRIES.
+// A table leaves the rows of a broken service to its next run, and goes on to fill what it can. It waits only after a
+// wave whose suspects were not to blame, or that reached no executor. Files have no next run, so their rows are tried
+// again until MAX_SERVICE_TRIES.
 import { ServiceError } from '../errors.ts';
 import type { BatchResult } from '../job/batch.ts';
 

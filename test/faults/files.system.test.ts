@@ -1,4 +1,4 @@
-// The fault harness for file jobs. It picks its seeds as harness.test.ts does.
+// The fault harness for file jobs. It picks its seeds as harness.system.test.ts does.
 import { readFileSync } from 'node:fs';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { expect, test } from 'vitest';

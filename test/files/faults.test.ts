@@ -124,7 +124,7 @@ describe('a row that fails', () => {
     expectEveryRowOnce(job, await job.run({ changes: { steps: [] } }));
   });
 
-  it('is found by narrowing if it kills its executor', async () => {
+  it('is found by bisection if it kills its executor', async () => {
     const job = createFileJob(settings, files);
     const execute = async ({ rows, run }) => (rows.some(({ id }) => id === 13) ? 'Runtime.OutOfMemory' : run());
     const tally = await job.run({ execute });

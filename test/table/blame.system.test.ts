@@ -38,3 +38,18 @@ test('a server that passes its probe and refuses every row sets none aside, with
   expect(await machine.run()).toMatchObject({ status: 'failed', deferred: 20 });
   expect(await machine.status()).toMatchObject({ pending: 20, failed: 0 });
 });
+
+test('a server that accepts only an occasional row sets none aside, as the canary fails too', async () => {
+  // Row 1 passes at its first try, row 2 at its second and row 3 at its third, each only that once.
+  const tries = new Map();
+  const machine = await machineBehind(8, (request) => {
+    if (request.isProbe) return neutral(request);
+    if (request.texts.length > 1) return reply(400, { message: 'No.' });
+    const number = numberOf(request.texts[0]);
+    if (!number) return neutral(request);
+    tries.set(number, (tries.get(number) ?? 0) + 1);
+    return number <= 3 && tries.get(number) === number ? neutral(request) : reply(400, { message: 'No.' });
+  });
+  expect(await machine.run()).toMatchObject({ status: 'partial', processed: 2, failed: 6, deferred: 6 });
+  expect(await machine.status()).toMatchObject({ pending: 6, failed: 0 });
+});
