@@ -2,7 +2,7 @@
 // is sure of. Every attempt is kept, because the run's summary reports fallbacks and escalations with their reasons.
 
 import { reasonOf } from '../errors.ts';
-import type { BatchContext } from '../job/batch.ts';
+import type { BatchContext, Item } from '../job/batch.ts';
 import type { Backend, BatchScope, Outcome } from './backend.ts';
 
 /** What one backend made of a text. */
@@ -45,6 +45,7 @@ export function reportAttempts<Value>(
   attempts: Attempts<Value>,
   place: { step: string; column: string },
   batch: Pick<BatchContext, 'noteUsage' | 'noteFallback'>,
+  item?: Item,
 ): void {
   const answers = answersIn(attempts);
   const faults = missesIn(attempts).filter(({ kind }) => kind !== 'declined');
@@ -52,14 +53,15 @@ export function reportAttempts<Value>(
   if (!last) return;
   for (const attempt of answers) {
     const counts = { rows: Number(attempt === last), escalated: Number(attempt !== attempts.at(-1)) };
-    batch.noteUsage({ ...place, backend: attempt.backend, ...counts, shortened: Number(attempt.shortened ?? false) });
+    const shortened = Number(attempt.shortened ?? false);
+    batch.noteUsage({ ...place, backend: attempt.backend, ...counts, shortened }, item);
   }
   // A backend that declines a text is working as it should, so that is an escalation and no fallback.
   for (const { backend, kind } of attempts.slice(0, attempts.indexOf(last))) {
     if (kind === 'declined') batch.noteUsage({ ...place, backend, escalated: 1 });
   }
   for (const { backend, error } of missesIn(attempts.slice(attempts.indexOf(last)))) {
-    batch.noteUsage({ ...place, backend, unanswered: 1, reason: reasonOf(error) });
+    batch.noteUsage({ ...place, backend, unanswered: 1, reason: reasonOf(error) }, item);
   }
 
   // Only a row that one backend could not answer and a later one did is a fallback.
@@ -67,5 +69,5 @@ export function reportAttempts<Value>(
   if (!fallback) return;
   const missed = attempts.slice(attempts.indexOf(first), attempts.indexOf(fallback));
   const reason = missed.length > 1 ? explainMisses(missed) : reasonOf(first.error);
-  batch.noteFallback({ step: place.step, from: first.backend, to: fallback.backend, reason, rows: 1 });
+  batch.noteFallback({ step: place.step, from: first.backend, to: fallback.backend, reason, rows: 1 }, item);
 }

@@ -39,6 +39,7 @@ export async function executeBatch(
   const timeUp = once(clock.signal, 'abort').then(() => undefined);
 
   const backends: Usage[] = [];
+  const notes = rowNotes();
   const result: BatchResult = {
     ...{
       finished: 0,
@@ -59,8 +60,9 @@ export async function executeBatch(
       signal: clock.signal,
       runState,
       retry: batch.retry,
-      noteFallback: (fallback) => addFallback(result.fallbacks, { ...fallback, reason: reasonOf(fallback.reason) }),
-      noteUsage: (note) => addUsage(backends, note),
+      noteFallback: (fallback, item) =>
+        notes.add(item, () => addFallback(result.fallbacks, { ...fallback, reason: reasonOf(fallback.reason) })),
+      noteUsage: (note, item) => notes.add(item, () => addUsage(backends, note)),
     });
     const firstSize = job.steps.some(({ slow }) => slow) ? FIRST_SLOW_SLICE_ROWS : FIRST_SLICE_ROWS;
     const report = (justFinished: number, size: number, msPerRow?: number) => {
@@ -75,6 +77,7 @@ export async function executeBatch(
       const output = await Promise.race([runSlice(input), timeUp]);
       if (!output || clock.signal.aborted) break;
       keep(job, batch, output, result);
+      notes.countExcept(unsettledOrigins(batch.wholeRowsOnly ? output.incomplete : []));
       result.finished += input.length;
       const msPerRow = (Date.now() - sliceStart + 1) / input.length;
       size = Math.min(size * SLICE_GROWTH, Math.floor((deadline - Date.now()) / 2 / msPerRow));
@@ -92,6 +95,26 @@ export async function executeBatch(
   }
   return { ...result, endedAt: Date.now() };
 }
+
+/**
+ * Holds back what the steps note about single rows until their slice has ended. A row whose values are thrown away is
+ * computed again, and would then be counted twice. A note about no row, such as tokens spent, counts at once.
+ */
+function rowNotes() {
+  const held: { origin: number; count(): void }[] = [];
+  return {
+    add(item: Item | undefined, count: () => void): void {
+      if (item) held.push({ origin: item.origin, count });
+      else count();
+    },
+    countExcept(discarded: Set<number>): void {
+      for (const { origin, count } of held.splice(0)) if (!discarded.has(origin)) count();
+    },
+  };
+}
+
+const unsettledOrigins = (incomplete: IncompleteRow[]) =>
+  new Set(incomplete.filter(({ kind }) => kind !== 'skipped').map(({ origin }) => origin));
 
 /** Whether no step waits for a server or runs a user's code, either of which may be faster on many rows at once. */
 const onlyComputes = ({ steps }: Job, usage: Usage[]) =>
@@ -123,7 +146,7 @@ function keep(
   result: BatchResult,
 ): void {
   // These rows are tried again, and would then be counted twice.
-  const uncounted = new Set(output.incomplete.filter(({ kind }) => kind !== 'skipped').map(({ origin }) => origin));
+  const uncounted = unsettledOrigins(output.incomplete);
   const complete = output.items.filter(({ origin }) => !uncounted.has(origin)).map(({ row }) => row);
   Object.assign(result, addFigures([result, aggregate(job.aggregate, complete)]));
   result.incomplete = result.incomplete.concat(output.incomplete);

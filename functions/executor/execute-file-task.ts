@@ -29,7 +29,8 @@ export async function executeFileTask(
   const context: TaskContext = {
     job,
     objects,
-    runSteps: (rows) => execute(job, { ...rows, pins: task.pins }, { ...invocation, remainingMs }, runState),
+    runSteps: (rows) =>
+      execute(job, { ...rows, wholeRowsOnly: true, pins: task.pins }, { ...invocation, remainingMs }, runState),
     outOfTime: () => remainingMs() < allowed * MARGIN,
   };
   const answer = await doTask(context, task, batch).catch(async (error: unknown) => {

@@ -46,6 +46,8 @@ export interface Batch {
   returns?: string[];
   /** Whether its rows are being tried again. */
   retry?: boolean;
+  /** Whether the sink discards the values of a row that failed or was deferred. A table keeps them. */
+  wholeRowsOnly?: boolean;
   pins: Pins;
 }
 
@@ -97,6 +99,7 @@ export interface BatchContext {
   retry?: boolean;
   /** Records why a row is not complete. The step decides whether the item goes on. */
   markIncomplete(item: Item, kind: IncompleteRow['kind'], reason: string): void;
-  noteFallback(fallback: Fallback): void;
-  noteUsage(note: UsageNote): void;
+  /** A note that is about one `item` counts only if that item's values are kept. */
+  noteFallback(fallback: Fallback, item?: Item): void;
+  noteUsage(note: UsageNote, item?: Item): void;
 }

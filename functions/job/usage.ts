@@ -45,3 +45,9 @@ export function addUsage(list: Usage[], note: UsageNote): void {
   for (const count of COUNTS) usage[count] += note[count] ?? 0;
   if (note.reason !== undefined) usage.reason ??= note.reason;
 }
+
+export function onlyTokens({ reason: _reason, ...usage }: Usage): Usage {
+  return { ...usage, rows: 0, escalated: 0, shortened: 0, unanswered: 0 };
+}
+
+export const withoutTokens = (usage: Usage): Usage => ({ ...usage, inputTokens: 0, outputTokens: 0 });

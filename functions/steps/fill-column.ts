@@ -30,7 +30,7 @@ export function fillColumn<Value>({ step, column, text, backends, isUnsure, cell
   function settle(item: Item, attempts: Attempts<Value>, batch: BatchContext): Item {
     const answer = answersIn(attempts).at(-1);
     if (answer) {
-      reportAttempts(attempts, { step, column }, batch);
+      reportAttempts(attempts, { step, column }, batch, item);
       const credits = { ...item.credits, [column]: { backend: answer.backend, model: answer.model + suffix } };
       return { ...item, row: { ...item.row, ...cells(answer.value) }, credits };
     }

@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { jsonLines, parseJsonLines } from '../support/articles.ts';
 import { numbered } from '../support/file-job.ts';
 import { openMachine } from '../support/machine.ts';
-import { completion, reply, startServer } from '../support/model-server.ts';
+import { completion, predicts, reply, startServer } from '../support/model-server.ts';
 import { createProject } from '../support/project.ts';
 
 const ROWS = 300;
@@ -126,6 +126,25 @@ describe('a server that passes its probe and refuses every row blames no row', (
     expect(summary.failed).toBe(summary.deferred);
     expect(existsSync(scene.project.path('out/_rejected.jsonl'))).toBe(false);
   });
+});
+
+it('a row that is tried again counts once for the backends and fallbacks of its other steps', async () => {
+  const [dead, topics] = [await startServer(() => reply(401)), await startServer(predicts('World'))];
+  const neutral = predicts('neutral');
+  let refusals = 0;
+  const sentiments = await startServer((request) =>
+    request.texts.map(idOf).includes(5) && ++refusals <= 4 ? refusal : neutral(request),
+  );
+  const steps = [
+    { use: 'topic', backends: [{ url: dead.url }, { url: topics.url }] },
+    { use: 'sentiment', backends: [{ url: sentiments.url, maxRows: 4 }] },
+  ];
+  const job = { source: { path: 'in.jsonl' }, steps, batchSize: 12, dest: { path: 'out' } };
+  const project = createProject({ files: { 'in.jsonl': jsonLines(numbered(12)) }, config: { jobs: { job } } });
+  const summary = await (await openMachine(project, '')).run();
+  expect(summary).toMatchObject({ status: 'succeeded', processed: 12, fallbacks: [{ rows: 12 }] });
+  expect(summary.backends.map(({ rows }) => rows)).toEqual([0, 12, 12]);
+  expect(topics.rowRequests().flatMap(({ texts }) => texts).length).toBeGreaterThan(12);
 });
 
 it('a file job fails if every executor crashes', async () => {

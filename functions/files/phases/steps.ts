@@ -1,6 +1,7 @@
 import pMap, { pMapSkip } from 'p-map';
 import { MAX_WAVE_BATCHES } from '../../job/job.ts';
 import { emptyTally, noCounts, type Tally } from '../../job/tally.ts';
+import { onlyTokens } from '../../job/usage.ts';
 import {
   type Blame,
   blameForBatch,
@@ -77,12 +78,7 @@ export const stepsPhase: Phase<StepsRun['checkpoint']> = {
       const { output, ...remainder }: SettledBatch = work.isCanary ? { again: [] } : settleBatch(batch, blame);
       remainders.push(remainder);
       if (output) outputs.push({ output, position: work.rank, lines: work.before.lines });
-      else if (result)
-        addTally(
-          checkpoint,
-          work.isCanary ? tokensOf(result) : tallyWithoutOutput(result, 'halt' in remainder),
-          work.before.lines,
-        );
+      else if (result) addTally(checkpoint, tallyWithoutOutput(result, 'halt' in remainder), work.before.lines);
     }
     await addOutputs(context, outputs);
 
@@ -210,15 +206,12 @@ const noRowToBlame = (reason: string): Halt => ({
   message: `The steps got nowhere, and no row is known to be to blame: ${reason}`,
 });
 
-/** A canary's tokens are paid for, but its row has been counted already. */
-function tokensOf({ steps }: TaskResult): Tally {
-  const noRows = { rows: 0, escalated: 0, shortened: 0, unanswered: 0 };
-  return { ...emptyTally(), backends: steps?.backends?.map((usage) => ({ ...usage, ...noRows })) };
-}
-
-/** What a try adds although its output does not count: its tokens are paid for. A run that halts also shows the rows. */
+/**
+ * What a canary or a try adds although its output does not count: its tokens are paid for. Its rows are counted with
+ * their batch's output, or here if the run halts.
+ */
 function tallyWithoutOutput({ steps, unsettled }: TaskResult, halts: boolean): Tally {
-  if (!halts || !unsettled) return { ...emptyTally(), backends: steps?.backends, fallbacks: steps?.fallbacks ?? [] };
+  if (!halts || !unsettled) return { ...emptyTally(), backends: steps?.backends?.map(onlyTokens) };
   const { failed, reasons } = unsettled.tally;
   const unblamed = reasons.map((each) => (each.kind === 'failed' ? { ...each, kind: 'deferred' as const } : each));
   return { ...unsettled.tally, deferred: failed, reasons: unblamed };

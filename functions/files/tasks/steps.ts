@@ -2,7 +2,8 @@ import type { BatchResult, Row } from '../../job/batch.ts';
 import { FILE_KEY } from '../../job/file-options.ts';
 import type { FileJob } from '../../job/job.ts';
 import { wordsOf } from '../../job/row.ts';
-import { addFigures, countIncompleteRows, MAX_EXAMPLES, MAX_KEYS, type Tally } from '../../job/tally.ts';
+import { countIncompleteRows, MAX_EXAMPLES, MAX_KEYS, sumTallies, type Tally } from '../../job/tally.ts';
+import { withoutTokens } from '../../job/usage.ts';
 import { exampleOf, labelColumns, startTally } from '../../run/batch-tally.ts';
 import { packIncomplete } from '../../store/packing.ts';
 import { parentNamer } from '../columns.ts';
@@ -45,7 +46,7 @@ export async function runStoredRows(context: TaskContext, task: StepsTask): Prom
   const answer: TaskAnswer = { steps, passed: passedRow(tried, origins) };
   if (task.isCanary) return answer;
 
-  const result = earlier ? withRetried(earlier, tried, origins) : tried;
+  const result = earlier ? withRetried(job, earlier, tried, origins) : tried;
   const produced = takeResult(job, { ...block, rows }, result);
   if (produced.tally.failed > 0) {
     const { key } = await objects.addData(result);
@@ -70,17 +71,21 @@ function passedRow({ finished, items, incomplete }: BatchResult, origins: number
   return best;
 }
 
-/** A batch's earlier result, with the rows at `origins` as they came out of a retry. Usage is the retry's alone. */
-function withRetried(earlier: BatchResult, retry: BatchResult, origins: number[]): BatchResult {
+/** A batch's earlier result, with the rows at `origins` as they came out of a retry. Only the retry's tokens are new. */
+function withRetried(job: FileJob, earlier: BatchResult, retry: BatchResult, origins: number[]): BatchResult {
   const redone = new Set(origins.slice(0, retry.finished));
   const merge = <T extends { origin: number }>(kept: T[], added: T[]) =>
     kept
       .filter(({ origin }) => !redone.has(origin))
       .concat(added.map((each) => ({ ...each, origin: origins[each.origin] ?? each.origin })))
       .sort((a, b) => a.origin - b.origin);
+  const { aggregates, sums, backends, fallbacks } = sumTallies([
+    startTally(job, { ...earlier, backends: earlier.backends?.map(withoutTokens) }, []),
+    startTally(job, retry, []),
+  ]);
   return {
     ...retry,
-    ...addFigures([earlier, retry]),
+    ...{ aggregates, sums, backends, fallbacks },
     finished: earlier.finished,
     items: merge(earlier.items, retry.items),
     incomplete: merge(earlier.incomplete, retry.incomplete),
