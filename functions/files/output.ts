@@ -28,7 +28,7 @@ export async function addOutputs(
   const tallies = [checkpoint.outcome.tally];
   const index: SpillIndex = { output: [], rejects: [] };
   for (const { output, position, lines } of outputs) {
-    tallies.push({ ...withLinesShifted(output.tally, lines), ...(output.sums && { sums: [...output.sums] }) });
+    tallies.push({ ...withLinesShifted(output.tally, lines), sums: [...output.sums] });
     for (const spill of output.output) index.output.push(spill);
     for (const spill of output.rejects) index.rejects.push({ ...spill, lines });
     addColumns(checkpoint, output, position);

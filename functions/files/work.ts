@@ -93,8 +93,8 @@ export type FileTask = PlannedTask & {
 /** What one task's rows add to the run. The places in its tally count their lines from the start of the split. */
 export interface TaskOutput {
   tally: Tally;
-  /** Only from an executor of version 0.2, which kept the terms of the sums here and not in the tally. */
-  sums?: Map<string, number[]>;
+  /** The terms of the sums. Version 0.2 has them only here, and during a deploy its tasks meet ours either way round. */
+  sums: Map<string, number[]>;
   output: SpillFile[];
   rejects: SpillFile[];
   columns: ColumnTypes;

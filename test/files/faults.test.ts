@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { StoreError } from '../../functions/errors.ts';
 import { executeFileTask } from '../../functions/executor/execute-file-task.ts';
+import { runObjects } from '../../functions/files/checkpoint.ts';
 import { MAX_SERVICE_TRIES } from '../../functions/run/blame.ts';
 import { jsonLines, parseJsonLines } from '../support/articles.ts';
 import { createFileJob, numbered } from '../support/file-job.ts';
@@ -122,6 +123,25 @@ describe('a row that fails', () => {
     expect(job.written()).not.toContain('_SUCCESS');
 
     expectEveryRowOnce(job, await job.run({ changes: { steps: [] } }));
+  });
+
+  it("leaves its batch's output for the Reduce of version 0.2, which a deploy may replace after the executor", async () => {
+    const job = createFileJob({ ...settings, ...picky({ from: 13, to: 13 }) }, files);
+    const outputs = [];
+    async function execute({ batch, kind, run, work }) {
+      if (kind !== 'steps') return run();
+      const objects = runObjects(work, 'run1');
+      const { isLastAttempt: _, ...task } = await objects.getTask(batch);
+      if (task.retry) return run();
+      await objects.putTask(batch, task);
+      await run();
+      outputs.push((await objects.getResult(batch)).gain);
+    }
+    expect(await job.run({ execute })).toMatchObject({ processed: ROWS - 1, failed: 1 });
+    // Version 0.2 takes every first try as it is, and adds up `sums`.
+    const total = (numbers) => numbers.reduce((a, b) => a + b, 0);
+    expect(total(outputs.flatMap(({ output }) => output.map(({ rows }) => rows)))).toBe(ROWS - 1);
+    expect(total(outputs.flatMap(({ sums }) => sums.get('ids')))).toBe((ROWS * (ROWS + 1)) / 2 - 13);
   });
 
   it('is found by bisection if it kills its executor', async () => {

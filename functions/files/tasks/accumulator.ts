@@ -25,7 +25,8 @@ export function accumulator(objects: RunObjects) {
     },
     async close(): Promise<TaskOutput> {
       const tally = sumTallies(tallies);
-      return { tally, output: await output.close(), rejects: await rejects.close(), columns, widestRow };
+      const sums = new Map(tally.sums);
+      return { tally, sums, output: await output.close(), rejects: await rejects.close(), columns, widestRow };
     },
   };
 }

@@ -51,7 +51,8 @@ export async function runStoredRows(context: TaskContext, task: StepsTask): Prom
   if (produced.tally.failed > 0) {
     const { key } = await objects.addData(result);
     answer.unsettled = { partial: key, tally: produced.tally, triedAll: !earlier || tried.finished === origins.length };
-    if (!task.isLastAttempt) return answer;
+    // A task of version 0.2 does not say. Its Reduce may still be deployed, and would drop a batch that has no output.
+    if (task.isLastAttempt === false) return answer;
   }
   await accumulated.add(task.rank, produced);
   return { ...answer, gain: await accumulated.close() };
