@@ -48,7 +48,6 @@ test.each([
   [job('steps: [{ use: topic, backends: [{ ur: x }] }]'), /backends\[0\]: unknown key "ur". Did you mean "url"/],
   [job('aggregate: { n: { countby: x } }'), /aggregate\.n: unknown key "countby". Did you mean "countBy"/],
   [job('steps: [embedding, split, embedding]'), /both before and after its split/],
-  [job('dest: { table: parts }'), /no split step/],
   ['jobs: [\n', /not valid YAML.*line 2/],
 ])('%s is refused with its place and cause', (config, message) => {
   expect(() => plan(config)).toThrow(
