@@ -8,6 +8,7 @@ import { languageBench } from './language.ts';
 import { overlapBench } from './overlap.ts';
 import { parquetMemoryBench } from './parquet-memory.ts';
 import { pipelineBench, startUpBench } from './pipeline.ts';
+import { queryBench } from './query.ts';
 import { scaleBench } from './scale.ts';
 import { watchBench } from './watch.ts';
 
@@ -21,10 +22,13 @@ const withData: Record<string, (dataFolder: string) => Promise<void>> = {
   language: languageBench,
 };
 
+const millionOrRows = () => (program.getOptionValueSource('rows') === 'cli' ? Number(rows) : 1_000_000);
+
 const selfContained: Record<string, () => Promise<void>> = {
   scale: scaleBench,
   overlap: () => overlapBench(Number(rows)),
-  watch: () => watchBench(program.getOptionValueSource('rows') === 'cli' ? Number(rows) : 1_000_000),
+  watch: () => watchBench(millionOrRows()),
+  query: () => queryBench(millionOrRows()),
   files: filesBench,
   'parquet-memory': parquetMemoryBench,
 };
@@ -34,7 +38,7 @@ const names = [...Object.keys(withData), ...Object.keys(selfContained)];
 const program = new Command('npm run bench --')
   .argument('[data]', 'the folder of public data; without it, only the benchmarks that make their own')
   .option('--only <names...>', `some of: ${names.join(', ')}`)
-  .option('--rows <count>', 'how many rows `overlap` takes, and `watch` in place of a million', '100000')
+  .option('--rows <count>', 'how many rows `overlap` takes, and `watch` and `query` in place of a million', '100000')
   .parse();
 const [data] = program.args;
 const { only = names, rows } = program.opts<{ only?: string[]; rows: string }>();

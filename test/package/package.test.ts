@@ -16,14 +16,18 @@ export default {
 
 const TYPED_APP = `
 import { App, Stack } from 'aws-cdk-lib';
-import { Pressrun, runJob } from 'pressrun';
+import { Pressrun, runJob, search, stats } from 'pressrun';
 
 const pressrun = new Pressrun(new Stack(new App(), 'Mine'), 'News', { schedule: 'off' });
 pressrun.metric('RowsFailed').createAlarm(pressrun, 'Mine', { threshold: 1, evaluationPeriods: 1 });
 // @ts-expect-error
 pressrun.metric('Nothing');
 // @ts-expect-error
-runJob('news', { limit: 'all' });`;
+runJob('news', { limit: 'all' });
+search({ mentions: 'rates' }).then(([hit]) => hit?.published_at?.length);
+stats({ by: 'source' }).then(([group]) => group?.source?.length);
+// @ts-expect-error
+stats({ by: 'source' }).then(([group]) => group?.day);`;
 
 // As `cdk init` sets an app up: CommonJS.
 const CDK_APP = `
@@ -84,7 +88,7 @@ describe.each(Object.keys(sources))('installed from %s, the package', (name) => 
     user.write('use.mjs', LIBRARY_USE);
     const letters = articles(5).reduce((sum, { title }) => sum + title.length, 0);
     expect(JSON.parse(await user.run(process.execPath, 'use.mjs'))).toMatchObject({
-      exports: ['Pressrun', 'runJob'],
+      exports: ['Pressrun', 'runJob', 'search', 'stats'],
       result: { status: 'succeeded', aggregates: { letters } },
       loadedCdk: false,
       inner: 'ERR_PACKAGE_PATH_NOT_EXPORTED',
@@ -93,7 +97,7 @@ describe.each(Object.keys(sources))('installed from %s, the package', (name) => 
 
   it('exports runJob on its own, which loads without the libraries of CDK', async () => {
     user.write('light.mjs', LIGHT_USE);
-    expect(JSON.parse(await user.run(process.execPath, 'light.mjs'))).toEqual(['runJob']);
+    expect(JSON.parse(await user.run(process.execPath, 'light.mjs'))).toEqual(['runJob', 'search', 'stats']);
   });
 
   it("synthesises in a user's CDK app", async () => {
