@@ -1,5 +1,6 @@
 // `npm test` runs the projects `shared` and `mocking`. `npm run test:system` runs the files named *.system.test.ts,
 // which take whole runs through crashes, races and restarts, and so take many seconds each.
+// `npm run test:browser` runs test/browser, which needs Chromium.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { defineConfig, type TestProjectInlineConfiguration } from 'vitest/config';
@@ -16,6 +17,7 @@ const files = readdirSync(join(root, 'test'), { recursive: true, encoding: 'utf8
 
 /** A mocked module stays mocked for the life of its process, so a file that mocks one cannot share a process. */
 function projectOf(path: string) {
+  if (path.startsWith('test/browser/')) return 'browser';
   if (path.endsWith('.system.test.ts')) return 'system';
   return /\bvi\.(mock|doMock)\(/.test(readFileSync(join(root, path), 'utf8')) ? 'mocking' : 'shared';
 }
@@ -43,6 +45,7 @@ export default defineConfig(({ mode }) => ({
       project('shared', mode, { isolate: false, setupFiles: 'test/support/fresh-state.ts' }),
       project('mocking', mode),
       project('system', mode),
+      project('browser', mode),
     ],
   },
 }));

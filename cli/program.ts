@@ -11,6 +11,7 @@ import { runsCommand } from './commands/runs.ts';
 import { serveCommand } from './commands/serve.ts';
 import { statusCommand } from './commands/status.ts';
 import { trainCommand } from './commands/train.ts';
+import { uiCommand } from './commands/ui.ts';
 
 const subcommands: Command[] = [
   initCommand,
@@ -21,6 +22,7 @@ const subcommands: Command[] = [
   runsCommand,
   searchCommand,
   statsCommand,
+  uiCommand,
   retryCommand,
   refreshCommand,
   trainCommand,

@@ -118,7 +118,7 @@ function parseQuery<Query extends ArticleFilters>(schema: z.ZodType<Query>, opti
   return data;
 }
 
-const embeds = ({ steps }: Job) => steps.some(({ vector }) => vector !== undefined);
+export const embeds = ({ steps }: Job) => steps.some(({ vector }) => vector !== undefined);
 
 const embedsParts = ({ steps }: Job) =>
   steps.some(({ splits }, index) => splits && steps.slice(index).some(({ vector }) => vector));

@@ -101,6 +101,17 @@ if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== current) {
       // These carry binaries or data beside their code, or must be the very copy that the user's CDK app has.
       external: ['onnxruntime-node', 'pg-native', '@electric-sql/*', 'esbuild', 'aws-cdk-lib', 'constructs'],
     }),
+    build({
+      absWorkingDir: root,
+      entryPoints: ['app.tsx', 'app.css', 'index.html', 'icon.svg'].map((file) => `cli/ui/page/${file}`),
+      outdir: join(dist, 'ui'),
+      loader: { '.html': 'copy', '.svg': 'copy' },
+      bundle: true,
+      format: 'esm',
+      minify: true,
+      logLevel: 'error',
+      metafile: true,
+    }),
   ]);
   const metafiles = results.map(({ metafile }) => metafile);
   writeFileSync(join(dist, 'THIRD-PARTY-NOTICES.txt'), notices(root, metafiles));

@@ -1,20 +1,8 @@
-import { InvalidArgumentError } from 'commander';
-import { command, configOption, jsonOption } from '../options.ts';
+import { command, configOption, hostOption, jsonOption, portOption } from '../options.ts';
 import { note, print, printJson } from '../output.ts';
 
 /** How long requests that are under way may take to finish, once the server is told to stop. */
 const GRACE_MS = 5000;
-
-function portNumber(text: string): number {
-  if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);
-  throw new InvalidArgumentError('It must be a whole number from 0 to 65535.');
-}
-
-function hostName(text: string): string {
-  // Node takes an empty host, as from an unset shell variable, to mean every interface.
-  if (text.trim() === '') throw new InvalidArgumentError('It must be an address or a host name.');
-  return text;
-}
 
 export const serveCommand = command(
   'serve',
@@ -22,8 +10,8 @@ export const serveCommand = command(
   'pressrun serve --port 8080',
   `curl localhost:8080/embed -d '{"text": "rate cuts"}'`,
 )
-  .option('--host <address>', 'the address to listen on', hostName, '127.0.0.1')
-  .option('--port <number>', 'the port, or 0 for any free one', portNumber, 8080)
+  .addOption(hostOption())
+  .addOption(portOption(8080))
   .option('--token-env <name>', 'the variable that holds a bearer token which every POST must carry')
   .addOption(configOption())
   .addOption(jsonOption())

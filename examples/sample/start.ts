@@ -1,4 +1,5 @@
 // `npm start`: loads the invented, model-written articles beside this file and runs the state machine on them.
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { followExecution } from '../../cli/follow.ts';
@@ -6,10 +7,12 @@ import { importFiles } from '../../cli/import/import-files.ts';
 import { counted, note, print } from '../../cli/output.ts';
 import { printSummary } from '../../cli/summary.ts';
 import { messageOf } from '../../functions/errors.ts';
+import { namesServer } from '../../functions/postgres/settings.ts';
 import { localRuntime } from '../../runtime/local/local-runtime.ts';
 import { tableJob } from '../../runtime/open-runtime.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
 
+/** The `api_source` of every article of the sample. Their outlets, organisations and countries are invented too. */
 const SAMPLE_SOURCE = 'pressrun sample (invented, model-written)';
 
 /** The embedded database in a folder. No server, endpoint or work store that the environment names is used. */
@@ -22,7 +25,9 @@ function sampleRuntime(home: string): Runtime {
 
 async function holdsOtherArticles(runtime: Runtime): Promise<boolean> {
   const { lines } = await runtime.admin('export', { job: 'news', after: null });
-  return lines.some((line) => z.object({ source: z.unknown() }).parse(JSON.parse(line)).source !== SAMPLE_SOURCE);
+  return lines.some(
+    (line) => z.object({ api_source: z.unknown() }).parse(JSON.parse(line)).api_source !== SAMPLE_SOURCE,
+  );
 }
 
 async function showLastRealRun({ history }: Runtime): Promise<void> {
@@ -32,6 +37,15 @@ async function showLastRealRun({ history }: Runtime): Promise<void> {
   }
 }
 
+/** The command that shows the sample, and not a server or a configuration of the user's. */
+function uiCommandLine(home: string): string {
+  const servers = Object.keys(process.env).filter((name) => namesServer({ [name]: process.env[name] }));
+  const variables = servers.map((name) => `${name}=`);
+  if (home !== '.pressrun') variables.push(`PRESSRUN_HOME='${home.replaceAll("'", "'\\''")}'`);
+  const config = existsSync('pressrun.yaml') ? ['--config examples/sample/pressrun.yaml'] : [];
+  return [...variables, 'npx pressrun ui', ...config].join(' ');
+}
+
 let home = process.env.PRESSRUN_HOME || '.pressrun';
 let runtime = sampleRuntime(home);
 try {
@@ -39,7 +53,7 @@ try {
   if (await holdsOtherArticles(runtime)) {
     await runtime.close();
     home = join(home, 'sample');
-    note(`It holds articles of yours, so the sample gets a database of its own in ${home}.`);
+    note(`It holds other articles, so the sample gets a database of its own in ${home}.`);
     runtime = sampleRuntime(home);
   }
   const { imported } = await importFiles(runtime, await tableJob(runtime, 'news'), [
@@ -49,6 +63,7 @@ try {
   process.exitCode = await followExecution(runtime, {}, false);
   if (imported === 0) await showLastRealRun(runtime);
   print('', `The sample is in ${home}; delete that folder to be rid of it.`);
+  print('To search it and see its charts in a browser:', `  ${uiCommandLine(home)}`);
 } catch (error) {
   note(`pressrun: ${messageOf(error)}`);
   process.exitCode = 1;

@@ -15,9 +15,10 @@ import type { Resources } from '../run/invocation.ts';
 import { exportPage } from './export.ts';
 import { importArticles } from './import.ts';
 import type { Admin, Operation, Request, Response } from './operations.ts';
+import { listFailedRows } from './query/failed-rows.ts';
 import { findArticles } from './query/search.ts';
 import { runQuery, type Selection } from './query/selection.ts';
-import { countArticles, noArticles } from './query/stats.ts';
+import { countArticles, noArticles, possibleGroupings } from './query/stats.ts';
 import { openOrRead, tableStatus } from './status.ts';
 
 /** Carries out the commands' operations on the database. */
@@ -37,18 +38,14 @@ export function openAdmin(resources: Resources): Admin {
   const rolledBack = <T>(work: (db: Database) => Promise<T>) =>
     withDatabase(env, (db) => db.transaction(() => work(db), 'ROLLBACK'));
   /** Runs a query in a transaction that cannot write, as a standby needs. Undefined if there is no table yet. */
-  const read = <T>(
-    request: Request<'stats' | 'search'>,
-    work: (selection: Selection) => Promise<T>,
-    needsVectors = false,
-  ) =>
+  const read = <T>(request: Request<'stats'>, work: (selection: Selection) => Promise<T>, needsDest = false) =>
     rolledBack(async (db) => {
       await db.script('SET TRANSACTION READ ONLY');
       const [job, ledger] = [tableJob(request.job), await inspectLedger(db)];
       let table = await readTable(db, job, dimension, ledger);
       // The articles can be listed and counted before the first run has made their chunk table or side table.
       const withoutDest = { ...job, steps: splits(job) ? dividedAtSplit(job)[0] : [], dest: undefined };
-      if (!table && !needsVectors) table = await readTable(db, withoutDest, dimension, ledger);
+      if (!table && !needsDest) table = await readTable(db, withoutDest, dimension, ledger);
       return table && runQuery(table, request, work);
     });
   const pinsOf = (job: string) => identifyModels(modelNames(tableJob(job)), locate);
@@ -106,6 +103,16 @@ export function openAdmin(resources: Resources): Admin {
         (selection) => findArticles(selection, request),
         Boolean(request.vector ?? request.like),
       )) ?? { hits: [], missed: 0 },
+    async facets(request) {
+      const groupings = (await read(request, async ({ table }) => possibleGroupings(table))) ?? [];
+      return { table: tableJob(request.job).source.table, groupings };
+    },
+    async failedRows(request) {
+      const pins = await pinsOf(request.job);
+      return (
+        (await read(request, (selection) => listFailedRows(selection, request, pins), true)) ?? { rows: [], total: 0 }
+      );
+    },
     stats: async (request) =>
       (await read(request, (selection) => countArticles(selection, request))) ?? noArticles(request),
   };

@@ -23,6 +23,8 @@ const tableStatusSchema = z.object({
   warnings: z.array(z.string()),
 });
 
+/** The name of the error of a query that ran out of time. */
+export const QUERY_TIMEOUT = 'QueryTimeoutError';
 /** The longest value of a filter. */
 export const MAX_PHRASE_LENGTH = 500;
 /** A search stops counting the articles that it left out at this many. */
@@ -165,6 +167,20 @@ export const operations = {
       hits: z.array(hitSchema),
       /** Null if they could not be counted. A stack that would ignore the newer filters is known by lacking this. */
       missed: z.int().nullable(),
+    }),
+  },
+
+  /** What the table has columns for, so that the page offers no filter that would fail. */
+  facets: {
+    request: z.object({ job }),
+    response: z.object({ table: z.string(), groupings: z.array(z.enum(GROUPINGS)) }),
+  },
+
+  failedRows: {
+    request: query.pick({ job: true, timeoutMs: true }).extend({ offset: z.int().min(0), limit: z.int().min(1) }),
+    response: z.object({
+      rows: z.array(z.object({ id: z.string(), title: z.string().nullable(), reason: z.string() })),
+      total: z.int(),
     }),
   },
 

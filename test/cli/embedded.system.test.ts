@@ -7,6 +7,7 @@ import { measure } from '../../bench/measure.ts';
 import { withDatabase } from '../../functions/postgres/connection.ts';
 import { packagePath } from '../../installation/paths.ts';
 import { embeddedDatabase, embeddedUrl } from '../../runtime/local/embedded-database.ts';
+import { localRuntime } from '../../runtime/local/local-runtime.ts';
 import { hasEnded, thisProcess } from '../../runtime/local/processes.ts';
 import { articles, jsonLines, parseJsonLines } from '../support/articles.ts';
 import { createNewsDatabase } from '../support/database.ts';
@@ -29,7 +30,16 @@ test("npm start's sample goes to the embedded database, never to the user's serv
     env,
   });
   expect(stdout).toMatch(/40 rows processed[\s\S]*By topic[\s\S]*By sentiment[\s\S]*Examples/);
+  expect(stdout).toMatch(/\n {2}DATABASE_URL= PRESSRUN_HOME='.*' npx pressrun ui\n$/);
   expect(await server.sql('SELECT FROM newsarticle')).toEqual([]);
+
+  // PGlite ignores statement_timeout, so this limit is kept in another way.
+  const where = '(SELECT count(*) FROM generate_series(1, 300000 + id)) > 0';
+  project.configure({ jobs: { news: { source: { table: 'newsarticle', where } } } });
+  const runtime = localRuntime({ config: project.path('pressrun.yaml'), env: { PRESSRUN_HOME: env.PRESSRUN_HOME } });
+  await expect(runtime.admin('stats', { job: 'news', timeoutMs: 20 }).finally(runtime.close)).rejects.toMatchObject({
+    name: 'QueryTimeoutError',
+  });
 
   await onEmbedded(project, (db) =>
     db.script(`

@@ -13,7 +13,7 @@ import type { ChunkTable, Table } from '../../postgres/table/table.ts';
 import { glimpse } from '../../postgres/table/text.ts';
 import { plainText } from '../../steps/html-to-text.ts';
 import { markupOf } from '../../steps/prose.ts';
-import { type Hit, MAX_MISSED, MAX_PHRASE_LENGTH, type Request, type Response } from '../operations.ts';
+import { type Hit, MAX_MISSED, MAX_PHRASE_LENGTH, QUERY_TIMEOUT, type Request, type Response } from '../operations.ts';
 import {
   articleColumn,
   ownParts,
@@ -25,7 +25,7 @@ import {
   shownDate,
 } from './columns.ts';
 import { indexedWordsTest, mentionsTest } from './mentions.ts';
-import { isSelected, QUERY_TIMEOUT, type Selection, seeksRareRows, selectedRows, withinTime } from './selection.ts';
+import { isSelected, type Selection, seeksRareRows, selectedRows, withinTime } from './selection.ts';
 
 /** An index gives only nearly the nearest. Up to this many vectors, comparing them all takes well under a second. */
 const EXACT_ROWS = 50_000;

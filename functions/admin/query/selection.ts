@@ -6,7 +6,7 @@ import { isRejection, isTimeout } from '../../postgres/failures.ts';
 import { tableNameOf } from '../../postgres/table/catalog.ts';
 import { cell, source } from '../../postgres/table/expressions.ts';
 import type { Table } from '../../postgres/table/table.ts';
-import type { QueryFilters } from '../operations.ts';
+import { QUERY_TIMEOUT, type QueryFilters } from '../operations.ts';
 import {
   type Facet,
   type FacetColumn,
@@ -22,9 +22,6 @@ import {
 import { indexedWordsTest, mentionsTest } from './mentions.ts';
 
 const DAY_MS = 86_400_000;
-
-/** The name of the error of a query that ran out of time. */
-export const QUERY_TIMEOUT = 'QueryTimeoutError';
 
 export interface Selection {
   table: Table;

@@ -1,8 +1,18 @@
 import sql, { empty, join, raw, type Sql } from 'sql-template-tag';
 import { cell, source } from '../../postgres/table/expressions.ts';
+import type { Table } from '../../postgres/table/table.ts';
 import { isNested } from '../../postgres/table/text.ts';
-import type { Grouping, Request, Response } from '../operations.ts';
-import { eachValue, type Facet, findFacet, NAME_COLUMNS, ownParts, partCell, publishedAt } from './columns.ts';
+import { GROUPINGS, type Grouping, type Request, type Response } from '../operations.ts';
+import {
+  eachValue,
+  type Facet,
+  findFacet,
+  NAME_COLUMNS,
+  ownParts,
+  partCell,
+  publishedAt,
+  readableColumn,
+} from './columns.ts';
 import { facetTest, isSelected, requireFacet, type Selection, selectedRows } from './selection.ts';
 
 const SENTIMENTS = ['negative', 'neutral', 'positive'];
@@ -17,6 +27,10 @@ export async function countArticles(selection: Selection, { by, limit }: Request
     ORDER BY key IS NULL, ${isPeriod(by) ? empty : raw('articles DESC,')} key COLLATE "C" LIMIT ${limit ?? null}`);
   return { groups: groups.map(({ total: _total, ...group }) => group), total: groups[0]?.total ?? 0 };
 }
+
+/** The groupings that the table has a column for. */
+export const possibleGroupings = (table: Table): Grouping[] =>
+  GROUPINGS.filter((by) => (isPeriod(by) ? readableColumn(table, 'published_at') : findFacet(table, by)));
 
 /** The counts for a table that does not exist yet. */
 export const noArticles = ({ by }: Request<'stats'>): Response<'stats'> =>
