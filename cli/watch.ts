@@ -32,7 +32,10 @@ export async function followWatch(runtime: Runtime, input: ExecutionInput, json:
       },
       trouble: (message) =>
         note(message === undefined ? 'Watching again.' : `pressrun: ${message} (It will keep trying.)`),
-      progress: (run) => stop.signal.aborted || display.progress(run),
+      progress(run) {
+        // In a log, a line of progress before every small run would only double its length.
+        if (process.stderr.isTTY && !stop.signal.aborted) display.progress(run);
+      },
       ended(summary) {
         display.clear();
         if (json) printJson(summaryJson(summary));
