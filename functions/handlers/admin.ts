@@ -5,7 +5,7 @@ import { prepareStack } from '../admin/prepare-stack.ts';
 import { adminEventSchema, stopReason } from '../admin/stack-events.ts';
 import { messageOf } from '../errors.ts';
 import { runIdPrefix } from '../history/run-id.ts';
-import { abandonRuns } from '../machine/finish.ts';
+import { abandonRuns, logRunEnd } from '../machine/finish.ts';
 import { logger } from '../machine/telemetry.ts';
 import { beginInvocation, type LambdaContext } from '../run/invocation.ts';
 import { openStore } from '../store/store.ts';
@@ -22,7 +22,8 @@ export async function handler(payload: unknown, context: LambdaContext): Promise
     await answer(exchange, event.request, openAdmin(invocation));
   } else if ('detail' in event) {
     const { executionArn, startDate } = event.detail;
-    await abandonRuns(invocation, runIdPrefix(executionArn, new Date(startDate)), stopReason(event.detail));
+    const prefix = runIdPrefix(executionArn, new Date(startDate));
+    for (const summary of await abandonRuns(invocation, prefix, stopReason(event.detail))) logRunEnd(summary);
   } else if (event.RequestType === 'Create') {
     await prepareStack(invocation);
   } else if (event.RequestType === 'Update') {

@@ -42,12 +42,19 @@ export async function finish(state: State, invocation: Invocation): Promise<Stat
     : run.warnings;
   const summary = state.liveRun
     ? { runId: state.liveRun, job: run.job, status: 'running', error: undefined }
-    : await endRun(progressOf({ ...run, warnings }), await failureOf(state, invocation), invocation);
+    : logRunEnd(await endRun(progressOf({ ...run, warnings }), await failureOf(state, invocation), invocation));
 
   const runs = [...state.runs, { runId: summary.runId, job: summary.job, status: summary.status }];
   const failure = state.failure ?? summary.error;
   const more = later.length > 0 && !dropped;
   return { execution, input, parallel, events, runs, failure, next: more ? 'Check' : failure ? 'Fail' : 'Succeed' };
+}
+
+/** `endRun` does not log, because a command calls it too, and the log would land in that command's own output. */
+export function logRunEnd(summary: RunSummary): RunSummary {
+  const { runId, job, status, processed, skipped, failed, seconds, error } = summary;
+  logger.info('Run ended', { runId, job, status, processed, skipped, failed, seconds, error });
+  return summary;
 }
 
 /** Why the run has failed, if it has: an error was caught, or it had work and a broken service let it do none. */
@@ -116,10 +123,8 @@ async function endRun(
   };
   await history.saveSummary(summary);
 
-  const { runId, job, status, processed, skipped, failed, seconds } = summary;
-  logger.info('Run ended', { runId, job, status, processed, skipped, failed, seconds, error });
   // Rows that were set aside have their own alarm. A run that a broken service held back is no success.
-  publishMetrics({ RunsSucceeded: Number(!error && tally.deferred === 0), RunsFailed: Number(status === 'failed') });
+  publishMetrics({ RunsSucceeded: Number(!error && tally.deferred === 0), RunsFailed: Number(error !== undefined) });
   return summary;
 }
 

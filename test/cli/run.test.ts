@@ -13,7 +13,8 @@ test('Ctrl-C releases the claims, records the run and leaves no process behind',
   await vi.waitFor(() => expect(project.inferred()).toEqual([1]), { timeout: 200_000 });
   process.kill(-child.pid, 'SIGINT');
 
-  const { code, json } = await done;
+  const { code, json, stdout } = await done;
+  expect(stdout.trim().split('\n')).toHaveLength(1);
   expect([code, json.status, json.error.name]).toEqual([1, 'failed', 'Aborted']);
   expect(() => process.kill(-child.pid, 0)).toThrow(/ESRCH/);
   expect(await machine.status()).toMatchObject({ claimed: 0, pending: 3 });
