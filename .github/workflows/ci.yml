@@ -14,6 +14,9 @@ jobs:
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
+        with:
+          # The deployment tests start from the last release.
+          fetch-depth: 0
       - uses: actions/setup-node@v4
         with:
           node-version: 20
@@ -29,5 +32,6 @@ jobs:
             ~/.cache/pressrun/python
             ~/.cache/pressrun/conda
             ~/.cache/pressrun/lambda-runtime
-          key: outside-software-${{ hashFiles('test/interop/python/requirements.txt', 'test/interop/node-24.ts') }}
+            ~/.cache/pressrun/releases
+          key: outside-software-${{ hashFiles('test/**/requirements.txt', 'test/support/node-24.ts', 'test/deploy/release.ts') }}
       - run: .ci/run

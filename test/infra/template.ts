@@ -41,7 +41,10 @@ export function resolveTemplate(template) {
   const names = ['check', 'partition', 'execute', 'reduce', 'finish', 'admin'];
   const named = (name) =>
     all('Lambda::Function').find(({ id }) => id.toLowerCase().includes(`functions${name}function`));
+  const [{ DefinitionString, DefinitionSubstitutions }] = all('StepFunctions::StateMachine');
   return {
+    /** The definition as CloudFormation would hand it to Step Functions. */
+    definition: JSON.parse(DefinitionString.replace(/\$\{(\w+)\}/g, (_, name) => DefinitionSubstitutions[name])),
     resources,
     all,
     /** pressrun's own functions, by name. */

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { lambdaRuntime } from './node-24.ts';
+import { lambdaRuntime } from '../support/node-24.ts';
 
 const { node, client } = lambdaRuntime();
 

@@ -4,7 +4,6 @@ import validate from 'asl-validator';
 import { expect, test } from 'vitest';
 import { ownDatabase, synthesiseOnce } from '../infra/synthesise.ts';
 import { temporaryFolder } from '../support/project.ts';
-import { definitionOf } from './moto.ts';
 import { runProgram } from './python.ts';
 
 const fileJob = {
@@ -38,7 +37,7 @@ test('cfn-lint has nothing to say of the templates, and does of a broken copy', 
 });
 
 test('asl-validator accepts the synthesised definition, and not one that leads to a missing state', () => {
-  const definition = JSON.parse(definitionOf(stacks.aurora));
+  const { definition } = stacks.aurora;
 
   expect(validate(definition).errors).toEqual([]);
   expect(validate({ ...definition, StartAt: 'Nowhere' }).isValid).toBe(false);

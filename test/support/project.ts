@@ -17,9 +17,9 @@ export function temporaryFolder() {
 
 /**
  * A user's folder in which to run the built command. `config` becomes pressrun.yaml. Without a `database` (see
- * database.ts) a table job uses the embedded one, whose first start takes seconds.
+ * database.ts) a table job uses the embedded one, whose first start takes seconds. `checkout` has the command.
  */
-export function createProject({ config, files = {}, env = {}, database } = {}) {
+export function createProject({ config, files = {}, env = {}, database, checkout = packagePath() } = {}) {
   const folder = temporaryFolder();
   const path = (name) => join(folder, name);
   const write = (name, content) => {
@@ -32,7 +32,7 @@ export function createProject({ config, files = {}, env = {}, database } = {}) {
 
   /** Starts the command in a process group of its own. `done` gives `{ code, stdout, stderr, json }`. */
   function start(args, moreEnv = {}) {
-    const child = spawn(process.execPath, [packagePath('dist/cli/main.js'), ...args], {
+    const child = spawn(process.execPath, [join(checkout, 'dist/cli/main.js'), ...args], {
       cwd: folder,
       env: { ...process.env, PRESSRUN_HOME: path('.pressrun'), DATABASE_URL: database?.url ?? '', ...env, ...moreEnv },
       stdio: ['ignore', 'pipe', 'pipe'],

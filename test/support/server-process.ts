@@ -3,18 +3,20 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from './postgres-server.ts';
 
-const PATIENCE_MS = 300_000;
+const START_TIMEOUT_MS = 300_000;
 
 interface ServerOptions {
-  /** A path that answers 200 once the server is up. */
-  ready: string;
+  /** A path that answers 200 once the server is up, or a function that says whether it is. */
+  ready: string | (() => Promise<boolean>);
+  /** For a server that needs its port in `env`. */
+  port?: number;
   env: NodeJS.ProcessEnv;
   cwd?: string;
 }
 
 /** Starts another program's HTTP server on a free loopback port. `stop` ends its workers too. */
 export async function startServer(program: string, args: (port: number) => string[], options: ServerOptions) {
-  const port = await freePort();
+  const { ready, port = await freePort() } = options;
   const url = `http://127.0.0.1:${port}`;
   const child = spawn(program, args(port), { env: options.env, cwd: options.cwd, detached: true });
   await once(child, 'spawn');
@@ -32,10 +34,10 @@ export async function startServer(program: string, args: (port: number) => strin
   }
   process.on('exit', stop);
 
-  const deadline = Date.now() + PATIENCE_MS;
+  const deadline = Date.now() + START_TIMEOUT_MS;
   while (child.exitCode === null && child.signalCode === null && Date.now() < deadline) {
-    const reply = await fetch(url + options.ready).catch(() => undefined);
-    if (reply?.ok) return { url, pid, stop };
+    const up = typeof ready === 'string' ? (await fetch(url + ready).catch(() => undefined))?.ok : await ready();
+    if (up) return { url, pid, stop };
     await sleep(250);
   }
   stop();

@@ -21,7 +21,8 @@ const json = (value, headers?) => ({ status: 200, headers, body: JSON.stringify(
 
 /**
  * An AWS account on loopback with a synthesised stack deployed in it. Every call is recorded in `calls`, and one that
- * a function's role does not allow is refused. Any other caller may do anything.
+ * a function's role does not allow is refused. Any other caller may do anything. It is for what the emulator of
+ * test/deploy cannot show: unused permissions, errors' names, a timeout, a lost event and progress within a wave.
  */
 export async function deploy(stack, { buckets, startSandbox }) {
   const s3 = buildApp({ logger: false });

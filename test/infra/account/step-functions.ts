@@ -6,8 +6,7 @@ import { isAllowed } from '../iam.ts';
 export function stepFunctions(stack, lambdas) {
   const [machine] = stack.all('StepFunctions::StateMachine');
   const [rule] = stack.all('Events::Rule');
-  const text = machine.DefinitionString.replace(/\$\{(\w+)\}/g, (_, name) => machine.DefinitionSubstitutions[name]);
-  const definition = JSON.parse(text);
+  const { definition } = stack;
   const states = statesOf(definition);
   const executions = new Map();
 
