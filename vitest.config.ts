@@ -28,7 +28,8 @@ const project = (name: string, mode: string, options = {}): TestProjectInlineCon
   test: {
     name,
     include: files.filter((path) => projectOf(path) === name),
-    env: offlineEnvironment,
+    // Node parses extra certificates at every start, and these tests start hundreds of processes that need none.
+    env: { ...offlineEnvironment, NODE_EXTRA_CA_CERTS: '' },
     // Only a guard against a hang: no test asserts on speed.
     testTimeout: 240_000,
     hookTimeout: 240_000,
