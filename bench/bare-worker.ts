@@ -6,5 +6,6 @@ const [model = '', share = ''] = process.argv.slice(2);
 const encoder = await loadEncoder(model);
 const texts: string[] = JSON.parse(readFileSync(share, 'utf8'));
 const started = performance.now();
-for (const text of texts) await encoder.encode(text);
+// As many at once as a table's batch has, so that the encoder batches them as it does in a job.
+for (let start = 0; start < texts.length; start += 250) await Promise.all(texts.slice(start, start + 250).map(encoder.encode));
 console.log((performance.now() - started) / 1000);

@@ -5,14 +5,14 @@ import { compileEncoder } from '../models/encoder/compile.ts';
 import { articleText, readDataArticles } from './corpus.ts';
 
 /** The two jobs take turns, so that a change of load hits both. A turn is long enough to warm the caches. */
-const TEXTS_PER_TURN = 10;
+const TEXTS_PER_TURN = 50;
 
 type TextStep = (text: string, batch: object) => Promise<unknown>;
 
 /** The processor time of some steps over one batch. Unlike the clock, it hardly feels other programs. */
 async function millisecondsFor(steps: TextStep[], texts: string[]): Promise<number> {
   const [before, batch] = [process.cpuUsage(), {}];
-  for (const step of steps) for (const text of texts) await step(text, batch);
+  for (const step of steps) await Promise.all(texts.map((text) => step(text, batch)));
   const { user, system } = process.cpuUsage(before);
   return (user + system) / 1000;
 }
@@ -26,7 +26,7 @@ export async function headsBench(dataFolder: string): Promise<void> {
   const sets = { articles: articles.map(articleText), headlines: articles.map(({ title }) => title) };
 
   for (const [name, texts] of Object.entries(sets)) {
-    await millisecondsFor(jobs.labelled, texts.slice(0, 3 * TEXTS_PER_TURN));
+    await millisecondsFor(jobs.labelled, texts.slice(0, TEXTS_PER_TURN));
     const total = { alone: 0, labelled: 0 };
     const order: (keyof typeof jobs)[] = ['alone', 'labelled'];
     for (let start = 0; start < texts.length; start += TEXTS_PER_TURN) {

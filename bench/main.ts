@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { Command } from 'commander';
+import { againstBench } from './against.ts';
 import { encoderQuality, encoderSpeed } from './encoder.ts';
 import { filesBench } from './files.ts';
 import { headsBench } from './heads.ts';
@@ -15,6 +16,7 @@ import { watchBench } from './watch.ts';
 /** Benchmarks that read the public data, which docs/models.md says where to get. */
 const withData: Record<string, (dataFolder: string) => Promise<void>> = {
   pipeline: pipelineBench,
+  against: (dataFolder) => againstBench(dataFolder, commit),
   heads: headsBench,
   'start-up': startUpBench,
   'encoder-speed': encoderSpeed,
@@ -39,9 +41,10 @@ const program = new Command('npm run bench --')
   .argument('[data]', 'the folder of public data; without it, only the benchmarks that make their own')
   .option('--only <names...>', `some of: ${names.join(', ')}`)
   .option('--rows <count>', 'how many rows `overlap` takes, and `watch` and `query` in place of a million', '100000')
+  .option('--commit <commit>', 'the earlier commit that `against` runs in turns with this checkout', 'f7bdd3f')
   .parse();
 const [data] = program.args;
-const { only = names, rows } = program.opts<{ only?: string[]; rows: string }>();
+const { only = names, rows, commit } = program.opts<{ only?: string[]; rows: string; commit: string }>();
 const unknown = only.find((name) => !names.includes(name));
 if (unknown) program.error(`There is no benchmark "${unknown}". They are: ${names.join(', ')}.`);
 if (!/^[1-9]\d*$/.test(rows)) program.error(`--rows takes a whole number, not "${rows}".`);

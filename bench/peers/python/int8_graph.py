@@ -16,7 +16,7 @@ def int8_graph(folder, threads):
     options.intra_op_num_threads = 1
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     session = onnxruntime.InferenceSession(folder / "encoder.onnx", options, providers=["CPUExecutionProvider"])
-    # The graph takes one text a call, and a call releases the interpreter's lock.
+    # A call releases the interpreter's lock.
     pool = ThreadPoolExecutor(threads)
 
     def embed(tokens):
