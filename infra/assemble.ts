@@ -11,6 +11,7 @@ import { StackDatabase } from './database.ts';
 import { DeployHook } from './deploy-hook.ts';
 import { createMemoryCheck, Functions } from './functions.ts';
 import { Machine } from './machine.ts';
+import { checkModelsFit } from './model-limits.ts';
 import { Alarms, createDashboard, metric } from './monitoring.ts';
 import { needsOf } from './needs.ts';
 import { Network } from './network.ts';
@@ -35,6 +36,7 @@ export function assemble(scope: Construct, props: PressrunProps) {
 
   const storage = new Buckets(scope, 'Storage');
   const { memoryMb, executorMemoryMb = memoryMb } = settings;
+  checkModelsFit(scope, plan, executorMemoryMb);
   const aurora = needs.database && !props.database;
   const network = aurora || props.network ? new Network(scope, 'Network', props.network) : undefined;
   const place = props.database ? { own: props.database, network } : network && { network };

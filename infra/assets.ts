@@ -20,12 +20,12 @@ import { ConfigError } from '../functions/errors.ts';
 import { modelNames, usesEncoder } from '../functions/job/job.ts';
 import type { Manifest } from '../functions/job/manifest.ts';
 import { packagePath } from '../installation/paths.ts';
+import type { Precision } from '../models/encoder/source.ts';
 import { loadConfig } from '../project/config.ts';
 import { buildManifest } from '../project/manifest.ts';
 import type { Settings } from './settings.ts';
 
 export const MANIFEST_FILE = 'manifest.json';
-const LAMBDA_MAX_BYTES = 250 * 2 ** 20;
 
 export type Bundle = 'control' | 'execute' | 'admin';
 
@@ -35,10 +35,19 @@ const NEEDED_BY = { model: ['control', 'admin'], encoder: ['execute'], code: ['e
   Bundle[]
 >;
 
+/** A file or folder that ships with the functions. */
+export interface ShippedFile {
+  source: string;
+  kind: keyof typeof NEEDED_BY;
+}
+
 /** What a deployment ships: the manifest, and the files of each asset by their path in it. */
 export interface AssetPlan {
   manifest: Manifest;
   files: Record<Bundle, Map<string, string>>;
+  /** The user's models and code, and the compiled encoders. */
+  shipped: ShippedFile[];
+  encoderPrecision: Precision;
 }
 
 /** Resolves the configuration, compiling the encoder if need be. Nothing is copied yet. */
@@ -46,11 +55,14 @@ export function planAssets({ config, concurrency }: Settings): AssetPlan {
   const bundle = (name: Bundle) => new Map([['.', packagePath('dist/functions', name)]]);
   const files = { control: bundle('control'), execute: bundle('execute'), admin: bundle('admin') };
   const places = new Map<string, string>();
-  const manifest = buildManifest(loadConfig(config), {
+  const shipped: ShippedFile[] = [];
+  const loaded = loadConfig(config);
+  const manifest = buildManifest(loaded, {
     env: process.env,
     concurrency,
     place(source, kind) {
       const path = places.get(source) ?? `${kind}/${places.size + 1}-${basename(source)}`;
+      if (!places.has(source)) shipped.push({ source, kind });
       places.set(source, path);
       for (const name of NEEDED_BY[kind]) files[name].set(path, source);
       return path;
@@ -61,7 +73,7 @@ export function planAssets({ config, concurrency }: Settings): AssetPlan {
   }
   const inProcess = manifest.jobs.some((job) => usesEncoder(job) || modelNames(job).length > 0);
   if (inProcess) for (const [path, source] of onnxRuntimeFiles()) files.execute.set(path, source);
-  return { manifest, files };
+  return { manifest, files, shipped, encoderPrecision: loaded.encoder.precision };
 }
 
 /** ONNX Runtime's package holds every platform's binary, so Lambda's is there wherever this runs. */
@@ -95,28 +107,18 @@ export function withAssets<T>(scope: Construct, plan: AssetPlan, use: (code: (bu
 }
 
 function writeAsset({ manifest, files }: AssetPlan, bundle: Bundle, folder: string): void {
-  let bytes = 0;
-  for (const [path, source] of files[bundle]) bytes += copyReadable(source, join(folder, path));
-  if (bytes > LAMBDA_MAX_BYTES) {
-    const size = `${Math.ceil(bytes / 2 ** 20)} MB, and Lambda takes 250`;
-    const advice =
-      bundle === 'execute'
-        ? 'Use a smaller encoder.'
-        : 'Keep heads and ONNX text models in S3. For a Hugging Face classifier, use an int8 ONNX export or an endpoint.';
-    throw new ConfigError(`The ${bundle} function would be ${size}. ${advice}`);
-  }
+  for (const [path, source] of files[bundle]) copyReadable(source, join(folder, path));
   writeFileSync(join(folder, MANIFEST_FILE), JSON.stringify(manifest));
   chmodSync(join(folder, MANIFEST_FILE), 0o644);
 }
 
-/** Copies a file or folder and returns its size. A zip keeps modes, and Lambda's user is not the files' owner. */
-function copyReadable(source: string, target: string): number {
-  const stats = statSync(source);
-  if (stats.isDirectory()) {
-    return readdirSync(source).reduce((sum, name) => sum + copyReadable(join(source, name), join(target, name)), 0);
+/** Copies a file or folder. A zip keeps modes, and Lambda's user is not the files' owner. */
+function copyReadable(source: string, target: string): void {
+  if (statSync(source).isDirectory()) {
+    for (const name of readdirSync(source)) copyReadable(join(source, name), join(target, name));
+    return;
   }
   mkdirSync(dirname(target), { recursive: true });
   copyFileSync(source, target);
   chmodSync(target, 0o644);
-  return stats.size;
 }

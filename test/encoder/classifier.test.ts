@@ -1,5 +1,5 @@
 // That the scores are those of transformers is for the interoperability tests.
-import { readFileSync, truncateSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { beforeEach, expect, it } from 'vitest';
 import { inProcessModels } from '../../functions/inference/models.ts';
 import { fetchModel, modelId } from '../../functions/inference/pin-models.ts';
@@ -118,12 +118,4 @@ it.each([
   expect(() => modelFile(tinyClassifier(config, files))).toThrow(
     expect.objectContaining({ name: 'ConfigError', message: expect.stringMatching(message) }),
   );
-});
-
-it('is refused at synthesis if it is too large for Lambda', () => {
-  const model = tinyClassifier({ id2label: { 0: 'large', 1: 'huge' } });
-  truncateSync(modelFile(model), 251 * 2 ** 20);
-  const job = { source: { path: 's3://in/a.csv' }, steps: [{ use: 'classify', model, into: 'size' }] };
-  const app = createApp(temporaryFolder(), { config: { jobs: { job: { ...job, aggregate: { rows: 'count' } } } } });
-  expect(() => addStack(app)).toThrow(/Lambda takes 250.*int8 ONNX export/);
 });
