@@ -27,7 +27,11 @@ export function againstBench(dataFolder: string, commit: string, sizes = SIZES):
     }
 
     for (const [corpus, texts] of Object.entries(corpora)) {
-      const results = contenders.map((contender) => ({ ...contender, seconds: Array<number>(), cpuSeconds: Array<number>() }));
+      const results = contenders.map((contender) => ({
+        ...contender,
+        seconds: [] as number[],
+        cpuSeconds: [] as number[],
+      }));
       for (let round = 0; round < sizes.rounds; round++) {
         for (const result of round % 2 === 0 ? results : results.toReversed()) {
           await reset();
@@ -46,15 +50,24 @@ export function againstBench(dataFolder: string, commit: string, sizes = SIZES):
         console.log(`${texts.length} ${corpus}, ${name}: ${rates.join(', ')} a second`);
       }
       const gain = (figure: 'seconds' | 'cpuSeconds') =>
-        results.map((result) => median(result[figure])).reduce((earlier, ours) => earlier / ours).toFixed(2);
-      console.log(`${corpus}: ${gain('seconds')} times as fast, and ${gain('cpuSeconds')} times by processor time without Postgres's`);
+        results
+          .map((result) => median(result[figure]))
+          .reduce((earlier, ours) => earlier / ours)
+          .toFixed(2);
+      console.log(
+        `${corpus}: ${gain('seconds')} times as fast, and ${gain('cpuSeconds')} times by processor time without Postgres's`,
+      );
     }
   });
 }
 
 /** The processor time of all the child processes that have ended, and of theirs. Linux counts it in hundredths. */
 function childSeconds(): number {
-  const [user = 0, system = 0] = readProc('self/stat').replace(/^.*\) /, '').split(' ').slice(13, 15).map(Number);
+  const [user = 0, system = 0] = readProc('self/stat')
+    .replace(/^.*\) /, '')
+    .split(' ')
+    .slice(13, 15)
+    .map(Number);
   return (user + system) / 100;
 }
 

@@ -7,5 +7,6 @@ const encoder = await loadEncoder(model);
 const texts: string[] = JSON.parse(readFileSync(share, 'utf8'));
 const started = performance.now();
 // As many at once as a table's batch has, so that the encoder batches them as it does in a job.
-for (let start = 0; start < texts.length; start += 250) await Promise.all(texts.slice(start, start + 250).map(encoder.encode));
+for (let start = 0; start < texts.length; start += 250)
+  await Promise.all(texts.slice(start, start + 250).map(encoder.encode));
 console.log((performance.now() - started) / 1000);

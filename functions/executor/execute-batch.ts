@@ -4,11 +4,11 @@ import { IN_PROCESS } from '../backends/order.ts';
 import { ConfigError, messageOf, reasonOf, StoreError } from '../errors.ts';
 import { aggregate } from '../job/aggregate.ts';
 import type { Batch, BatchResult, IncompleteRow, Item } from '../job/batch.ts';
-import type { Job } from '../job/job.ts';
+import { type Job, usesEncoder } from '../job/job.ts';
 import { addFallback, addFigures } from '../job/tally.ts';
 import { addUsage, type Usage } from '../job/usage.ts';
 import type { Invocation } from '../run/invocation.ts';
-import { inheritedColumns } from '../steps/step.ts';
+import { inheritedColumns, textOf } from '../steps/step.ts';
 import { memoryRunState } from '../store/run-state.ts';
 import { type OpenStep, openSteps, sliceRunner } from './run-steps.ts';
 
@@ -17,6 +17,10 @@ export const EXECUTOR = randomBytes(3).toString('hex');
 
 // A batch goes through the steps in slices, so that there is something to hand back when time runs out.
 const FIRST_SLICE_ROWS = 32;
+/** Less than the encoder reads of that many articles, and about 250 headlines. */
+const FIRST_SLICE_CHARACTERS = 20_000;
+/** What a row costs the encoder beyond its text. */
+const ROW_CHARACTERS = 10;
 const FIRST_SLOW_SLICE_ROWS = 4;
 const SLICE_GROWTH = 16;
 /** Where small slices cost nothing, one lasts about this long, so that progress is heard of often. */
@@ -64,7 +68,7 @@ export async function executeBatch(
         notes.add(item, () => addFallback(result.fallbacks, { ...fallback, reason: reasonOf(fallback.reason) })),
       noteUsage: (note, item) => notes.add(item, () => addUsage(backends, note)),
     });
-    const firstSize = job.steps.some(({ slow }) => slow) ? FIRST_SLOW_SLICE_ROWS : FIRST_SLICE_ROWS;
+    const firstSize = firstSliceSize(job, batch);
     const report = (justFinished: number, size: number, msPerRow?: number) => {
       const rowsLeft = batch.rows.length - result.finished;
       const slice = { justFinished, msPerRow, nextSlice: Math.min(size, rowsLeft), rowsLeft };
@@ -81,7 +85,8 @@ export async function executeBatch(
       result.finished += input.length;
       const msPerRow = (Date.now() - sliceStart + 1) / input.length;
       size = Math.min(size * SLICE_GROWTH, Math.floor((deadline - Date.now()) / 2 / msPerRow));
-      if (onlyComputes(job, backends)) size = Math.min(size, Math.max(firstSize, Math.floor(SLICE_MS / msPerRow)));
+      if (onlyComputes(job, backends))
+        size = Math.min(size, Math.max(FIRST_SLICE_ROWS, Math.floor(SLICE_MS / msPerRow)));
       report(input.length, size, msPerRow);
     }
   } catch (error) {
@@ -115,6 +120,20 @@ function rowNotes() {
 
 const unsettledOrigins = (incomplete: IncompleteRow[]) =>
   new Set(incomplete.filter(({ kind }) => kind !== 'skipped').map(({ origin }) => origin));
+
+/** The encoder batches the short texts of a slice that have the same length, and among 32 headlines few do. */
+function firstSliceSize(job: Job, { rows }: Batch): number {
+  if (job.steps.some(({ slow }) => slow)) return FIRST_SLOW_SLICE_ROWS;
+  if (!usesEncoder(job) || !onlyComputes(job, []) || job.steps.some(({ calls }) => calls?.length))
+    return FIRST_SLICE_ROWS;
+  const columns = [...new Set([...job.text, ...job.steps.flatMap(({ reads }) => reads ?? [])])];
+  let characters = 0;
+  const fitting = rows.findIndex((row) => {
+    characters += ROW_CHARACTERS + textOf(row, columns).length;
+    return characters > FIRST_SLICE_CHARACTERS;
+  });
+  return Math.max(FIRST_SLICE_ROWS, fitting < 0 ? rows.length : fitting);
+}
 
 /** Whether no step waits for a server or runs a user's code, either of which may be faster on many rows at once. */
 const onlyComputes = ({ steps }: Job, usage: Usage[]) =>

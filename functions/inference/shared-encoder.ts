@@ -14,12 +14,16 @@ export interface SharedEncoder extends Omit<Encoder, 'encode'> {
 }
 
 /**
- * The branch reads about 150 KB of states for each text, too much to keep for a whole batch in case a later step
+ * The branch reads up to 160 KB of states for each text, too much to keep for a whole batch in case a later step
  * wants them. So a scope keeps those of its first texts, enough for an executor's first slice. If the branch is then
  * asked for a text that had its pass without it, it reads every later text of the scope at once. A job with no head
  * on the branch never runs it, and a text whose states are gone only costs a second pass.
  */
-const KEPT_OPENINGS = 64;
+const KEPT_OPENING_BYTES = 10_000_000;
+
+function hasRoom(unread: Map<string, Encoding>): boolean {
+  return [...unread.values()].reduce((bytes, { opening }) => bytes + opening.byteLength, 0) < KEPT_OPENING_BYTES;
+}
 
 interface PassMemory {
   passes: Map<string, Promise<Pass>>;
@@ -40,7 +44,7 @@ function share({ encode, ...facts }: Encoder): SharedEncoder {
   function pass(text: string, memory: PassMemory, forBranch: boolean): Promise<Pass> {
     return makeOnce(memory.passes, text, async () => {
       const encoding = await encode(text);
-      if (forBranch || memory.readsAll || memory.unread.size < KEPT_OPENINGS) memory.unread.set(text, encoding);
+      if (facts.branch && (forBranch || memory.readsAll || hasRoom(memory.unread))) memory.unread.set(text, encoding);
       // A fault in the branch is for the step that needs the branch to report.
       if (memory.readsAll) await read(text, memory).catch(() => undefined);
       return { ...featuresOf(text, encoding), tokens: encoding.ids.length };

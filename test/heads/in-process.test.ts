@@ -60,15 +60,16 @@ describe('the in-process models', () => {
   });
 
   it('need no second pass when the embedding comes before the labels', async () => {
-    await runSlices([models().embed, (await shipped('topic')).classify], [numbered(0, 32), numbered(32, 80)]);
+    await runSlices([models().embed, (await shipped('topic')).classify], [numbered(0, 80), numbered(80, 32)]);
     expect([passes.length, readings.length]).toEqual([112, 112]);
   });
 
   it('give a label the same score whatever came before it, even once its states are gone', async () => {
     const { classify } = await shipped('sentiment');
-    const results = await runSlices([models().embed, classify], [numbered(0, 70)]);
+    const texts = numbered(0, 70).map((text) => text + ' and more'.repeat(52));
+    const results = await runSlices([models().embed, classify], [texts]);
     expect(passes.length).toBeGreaterThan(70);
-    expect([results[70], results[139]]).toEqual([await classify('Story 0', {}), await classify('Story 69', {})]);
+    expect([results[70], results[139]]).toEqual([await classify(texts[0], {}), await classify(texts[69], {})]);
   });
 
   it('count the tokens of the pass that a text has had', async () => {
