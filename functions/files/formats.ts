@@ -10,7 +10,9 @@ type FileFormat = { extensions: string[]; opening?: RegExp; fixedColumns?: boole
 
 /** The first bytes of a zip archive, which a workbook is too. */
 export const ZIP = /^504b0(?:304|506)/;
-const xmlWithRoot = (name: string) => new RegExp(`^\\s*(?=<)(?:(?!<\\w)[^]){0,9999}<(?:\\w+:)?(?:${name})[\\s>]`);
+/** All that may stand before XML's root: comments and instructions, which may hold tags, a doctype and spaces. */
+const PROLOG = /(?:<!--(?:(?!-->).)*-->|<\?(?:(?!\?>).)*\?>|<!(?!--)|[^<])*/.source;
+const xmlWithRoot = (name: string) => new RegExp(`^\\s*(?=<)${PROLOG}<(?:\\w+:)?(?:${name})[\\s>]`, 's');
 
 // A reader is loaded only when a file needs it.
 const loadCsv = () => import('./read/csv.ts').then((csv) => ({ read: csv.readCsv, boundaries: csv.csvBoundaries }));

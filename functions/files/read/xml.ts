@@ -13,6 +13,8 @@ export interface XmlElement {
 /** An element that was asked for, with all that it holds. It `isBroken` if a tag in it is never closed. */
 export interface XmlRecord {
   element: XmlElement;
+  /** The elements around it, from the root on. They have their attributes, but no children are kept in them. */
+  above: XmlElement[];
   line: number;
   raw: string;
   isBroken: boolean;
@@ -50,7 +52,8 @@ export async function* xmlRecords(
         const element = { name, namespace: namespace ?? prefix ?? '', attributes, children: [] };
         if (record) open.at(-1)?.children.push(element);
         else passTo(parser.startIndex);
-        if (!record && isRecord(name, open)) record = { element, line: rest.line, raw: '', isBroken: false };
+        if (!record && isRecord(name, open))
+          record = { element, above: [...open], line: rest.line, raw: '', isBroken: false };
         lastTagEnd = parser.endIndex;
         if (open.push(element) > MAX_DEPTH)
           throw fileError(file, rest.line, `it is nested more than ${MAX_DEPTH} deep`);

@@ -16,6 +16,7 @@ it('reads the items of RSS, each from its line', async () => {
   expect(await recordsOf('feed.xml', text)).toEqual([
     {
       line: 3,
+      isFeedItem: true,
       row: {
         id: '7',
         title: 'Rain & sun…',
@@ -31,6 +32,7 @@ it('reads the items of RSS, each from its line', async () => {
     },
     {
       line: 6,
+      isFeedItem: true,
       row: {
         id: 'https://example.org/2',
         title: null,
@@ -108,4 +110,52 @@ it.each([
   ['not an RSS or Atom feed', 'title\nOne'],
 ])('refuses a feed: %s (%#)', async (message, text) => {
   await expect(rowsOf('a.rss', text, { onBadRecord: 'skip' })).rejects.toThrow(message);
+});
+
+it.each([
+  '<fullitem>Text</fullitem>',
+  '<body xmlns="http://www.w3.org/1999/xhtml">Text</body>',
+  '<itunes:summary>Text</itunes:summary>',
+  '<media:group><media:description>Text</media:description></media:group>',
+  '<media:description>A caption</media:description><description>Text</description>',
+  '<content mode="base64">VGV4dA==</content>',
+  '<content type="image/png">iVBORw0KGgo=</content><summary>Text</summary>',
+  '<content type="xhtml"><div>Text</div></content>',
+])('finds the content in %s', async (item) => {
+  expect(await rowsOf('a.rss', rss(`<item>${item}</item>`))).toMatchObject([{ content: 'Text', summary: null }]);
+});
+
+it.each(['not base64!', '/w=='])('sets aside an item whose encoded text is %s', async (text) => {
+  const feed = rss(`<item><title mode="base64">${text}</title></item>`);
+  expect(await recordsOf('a.rss', feed, { onBadRecord: 'skip' })).toMatchObject([
+    { problem: expect.stringContaining('base64') },
+  ]);
+});
+
+it('makes links absolute, and finds a date and an id under their other names', async () => {
+  const text = `<rdf:RDF xml:base="https://example.org/a/"><item rdf:about="urn:1" xml:base="b/"><link>c</link>
+<description>&lt;img src='/d.png'&gt;</description><dcterms:modified>2025-03-04</dcterms:modified></item></rdf:RDF>`;
+  expect(await rowsOf('a.rdf', text)).toMatchObject([
+    {
+      id: 'urn:1',
+      url: 'https://example.org/a/b/c',
+      content: '<img src="https://example.org/d.png">',
+      published_at: '2025-03-04',
+    },
+  ]);
+});
+
+it('gives each item the facts of its own feed, wherever they stand', async () => {
+  const text = `<feed xml:lang="fr"><title>A</title><author><name>Ann</name></author><entry/></feed>
+<rss><channel><item/><title>B</title><language>de</language></channel><channel><item/></channel></rss>`;
+  expect(await rowsOf('a.xml', text)).toMatchObject([
+    { source: 'A', language: 'fr', author: 'Ann' },
+    { source: 'B', language: 'de', author: null },
+    { source: null, language: null, author: null },
+  ]);
+});
+
+it('knows a feed by its root, and not by the tags in a comment', async () => {
+  expect(await rowsOf('a.xml', rss('<item/>', `<!-- <html> ${'x'.repeat(200_000)} -->\n`))).toHaveLength(1);
+  await expect(rowsOf('a.xml', '<?xml version="1.0"?><!-- <rss> --><shop/>')).rejects.toThrow('XML, but no RSS');
 });
