@@ -4,7 +4,7 @@ import { optionHint } from '../../job/read-options.ts';
 import { fileError, MEGABYTE, type SourceFile, type StoredInput } from './file-record.ts';
 import { type FileSystem, isHidden } from './file-system.ts';
 import { partitionOf, refuseLakeTables } from './list-files.ts';
-import { openZip, type ZipEntry } from './zip.ts';
+import { openZip, prefetchingReader, type ZipEntry } from './zip.ts';
 
 /** Parquet and xlsx are read by ranges, which a compressed member does not have, so it is held in memory. */
 const MAX_HELD_BYTES = 256 * MEGABYTE;
@@ -41,13 +41,14 @@ export async function membersOf(input: Omit<StoredInput, 'wanted'>): Promise<Sou
     );
   }
 
+  chosen.sort((a, b) => (a.name < b.name ? -1 : 1));
   const total = chosen.reduce((sum, { size }) => sum + size, 1);
   const locate = ({ name }: ZipEntry) => `${file.location}/${name}`;
   const located = new Map(chosen.map((entry) => [locate(entry), entry]));
   // Appending to an archive leaves both, and only its maker knows whether the later replaces the earlier.
   const twin = chosen.find((entry) => located.get(locate(entry)) !== entry);
   if (twin) throw fileError(file, undefined, `this archive has two files named ${twin.name}. Unzip it first`);
-  const read = memberReader(file, located);
+  const read = memberReader(input, located);
   const members = chosen.map((entry) => ({
     location: locate(entry),
     name: `${file.name}/${entry.name}`,
@@ -59,20 +60,22 @@ export async function membersOf(input: Omit<StoredInput, 'wanted'>): Promise<Sou
     members,
     entries.map((entry) => ({ location: locate(entry) })),
   );
-  return members.sort((a, b) => (a.name < b.name ? -1 : 1));
+  return members;
 }
 
-function memberReader(archive: SourceFile, entries: Map<string, ZipEntry>): FileSystem['read'] {
+/** `entries` are in the order in which they will be read. */
+function memberReader(input: Pick<StoredInput, 'file' | 'system'>, entries: Map<string, ZipEntry>): FileSystem['read'] {
+  const bytesOf = prefetchingReader(input, [...entries.values()]);
   let held: { entry: ZipEntry; bytes: Promise<Buffer> } | undefined;
   return async function* (location, range) {
     const entry = entries.get(location);
     if (!entry) throw new Error(`${location} is not in its archive.`);
-    if (!range) return yield* entry.read();
+    if (!range) return yield* bytesOf(entry);
     if (entry.size > MAX_HELD_BYTES) {
       const cause = `${entry.name} is over ${MAX_HELD_BYTES / MEGABYTE} MB, the limit for its format inside an archive`;
-      throw fileError(archive, undefined, `${cause}. Unzip it first`);
+      throw fileError(input.file, undefined, `${cause}. Unzip it first`);
     }
-    if (held?.entry !== entry) held = { entry, bytes: buffer(entry.read()) };
+    if (held?.entry !== entry) held = { entry, bytes: buffer(bytesOf(entry)) };
     yield (await held.bytes).subarray(range.start, range.end);
   };
 }

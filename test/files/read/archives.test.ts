@@ -1,7 +1,9 @@
 import { gzipSync } from 'node:zlib';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { describe, expect, it } from 'vitest';
+import { readRecords } from '../../../functions/files/read/read-records.ts';
 import { unzstd } from '../../../functions/files/read/zstd.ts';
+import { readOptionsSchema } from '../../../functions/job/read-options.ts';
 import { zipOf } from './packing.ts';
 import { aFile, collect, inChunks, rowsOf } from './reading.ts';
 
@@ -104,4 +106,23 @@ describe('a zip archive', () => {
       message: expect.stringContaining(message),
     });
   });
+});
+
+it('reads a zip archive in few requests, though its members are out of order', async () => {
+  const numbers = Array.from({ length: 1500 }, (_, index) => (index * 611) % 1500);
+  const members = numbers.map((n) => [
+    `${String(n).padStart(4, '0')}.json`,
+    JSON.stringify({ n, text: 'x'.repeat(800) }),
+  ]);
+  const bytes = zipOf(Object.fromEntries(members), { method: 0 });
+  const fetched = [];
+  async function* read(_, { start, end } = { start: 0, end: 8 }) {
+    fetched.push(end - start);
+    yield bytes.subarray(start, end);
+  }
+  const file = { location: '/a.zip', name: 'a.zip', size: bytes.length };
+  const records = await collect(readRecords(file, readOptionsSchema.parse({}), [], { read }));
+  expect(records.map(({ row }) => row.n)).toEqual(numbers.toSorted((a, b) => a - b));
+  expect(fetched.length).toBeLessThan(10);
+  expect(fetched.reduce((a, b) => a + b)).toBeLessThan(3 * bytes.length);
 });
