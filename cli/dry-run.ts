@@ -14,11 +14,14 @@ const BYTES_PER_SECOND = 50e6;
 const SECONDS_PER_FILE_WAVE = 2;
 
 /** Shows what an execution would do, and changes nothing. */
-export async function dryRun(runtime: Runtime, input: ExecutionInput, json: boolean): Promise<void> {
+export async function dryRun(runtime: Runtime, input: ExecutionInput, json: boolean, runsHere = true): Promise<void> {
   const manifest = await runtime.manifest();
   for (const job of readInput(input, manifest).jobs) {
     const concurrency = input.concurrency ?? job.concurrency ?? manifest.concurrency;
     const plan = { job: job.name, dryRun: true, ...(await planOf(runtime, job, input, concurrency)), concurrency };
+    if (job.kind === 'files' && job.dest) {
+      await (await import('../functions/files/check.ts')).previewCommit(job.dest, runtime.history, runsHere);
+    }
     if (json) printJson(plan);
     else {
       printHeading(

@@ -2,9 +2,9 @@
 import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { EXCHANGE_FOLDER } from '../functions/admin/exchange.ts';
-import { stagingFolder } from '../functions/files/write/output-names.ts';
+import { stagingFolder, TRIAL } from '../functions/files/write/output-names.ts';
 import type { Functions } from './functions.ts';
-import { allow, allowCall, allowS3, keysAt, keysUnder } from './grants.ts';
+import { allow, allowAbortingUploads, allowCall, allowS3, keysAt, keysUnder } from './grants.ts';
 import type { Needs } from './needs.ts';
 import type { Settings } from './settings.ts';
 import { type Buckets, WORK_FOLDER } from './storage.ts';
@@ -35,6 +35,8 @@ export function grantStorage(functions: Functions, { work, history }: Buckets): 
   allowObjects(admin, work, `${EXCHANGE_FOLDER}requests/*`, 'Get');
   allowObjects(admin, work, `${EXCHANGE_FOLDER}replies/*`, 'Put');
   for (const task of [partition, reduce]) allowObjects(task, history, '*', 'Put');
+  // The commit asks whether the run that holds a dest's lock has ended.
+  allowObjects(reduce, history, 'runs/*', 'Get');
   for (const reader of [check, finish, admin]) allowObjects(reader, history, '*', 'Get', 'Put');
 }
 
@@ -50,6 +52,10 @@ export function grantJobs({ check, partition, execute, reduce, finish, admin }: 
     const output = keysUnder(dest.path);
     const staged = keysUnder(dest.path, stagingFolder('*'));
     allowS3(check, ['ListBucket'], output);
+    // Check stages, moves and deletes an empty object, so that a dest which refuses that is found before any work.
+    const trial = keysUnder(dest.path, stagingFolder('*') + TRIAL);
+    allowS3(check, ['PutObject', 'PutObjectTagging', 'GetObject', 'GetObjectTagging', 'DeleteObject'], trial);
+    for (const ender of [finish, admin]) allowAbortingUploads(ender, staged);
     // Reduce moves the staged parts into place. If the run ends midway, Finish or the admin function completes the move.
     for (const mover of [reduce, finish, admin]) {
       // A move is a copy, which takes the part's tags along. We set none, but a malware scanner tags every new object.

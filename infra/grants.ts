@@ -48,6 +48,12 @@ export function allowS3(grantee: IGrantable, actions: S3Action[], { bucket, patt
   Grant.addToPrincipal({ grantee, actions: ['s3:ListBucket'], resourceArns: [arn], conditions });
 }
 
+/** Grants giving up the unfinished uploads to some keys. S3 can grant listing them only for a whole bucket. */
+export function allowAbortingUploads(grantee: IGrantable, keys: Keys): void {
+  allowS3(grantee, ['AbortMultipartUpload'], keys);
+  allow(grantee, ['s3:ListBucketMultipartUploads'], [`arn:${Aws.PARTITION}:s3:::${keys.bucket}`]);
+}
+
 /** Grants one call to the AWS resource that a step names, by its name in this account and region or by its ARN. */
 export function allowCall(grantee: IFunction, { service, target }: Call): void {
   const { stack } = grantee;

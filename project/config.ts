@@ -6,6 +6,7 @@ import { z } from 'zod';
 import { ConfigError, errorCode, messageOf } from '../functions/errors.ts';
 import type { Row } from '../functions/job/batch.ts';
 import { steps } from '../functions/steps/registry.ts';
+import { withS3Scheme } from '../functions/store/s3-url.ts';
 import { parseOrExplain, suggest } from '../functions/validation.ts';
 import { configSchema, jobSchemas, NEWS_STEPS } from './config-schema.ts';
 import { divideEncoder } from './encoder-options.ts';
@@ -23,7 +24,8 @@ type ReadValue = <T>(schema: z.ZodType<T>, value: unknown, ...at: PropertyKey[])
 /** Reads and checks the configuration: the given file, else `pressrun.yaml` here, else the default job. */
 export function loadConfig(path = DEFAULT_FILES.find((name) => existsSync(name))) {
   const folder = path === undefined ? process.cwd() : dirname(resolve(path));
-  const absolute = (location: string) => {
+  const absolute = (stated: string) => {
+    const location = withS3Scheme(stated);
     if (location.startsWith('s3://')) return location;
     return resolve(folder, location) + (location.endsWith('/') ? '/' : '');
   };

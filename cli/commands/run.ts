@@ -28,7 +28,7 @@ function withRunOptions(base: Command): Command {
 async function runJobs(runtime: Runtime, jobs: string[], options: RunOptions, refresh?: true): Promise<void> {
   const { limit, concurrency, json = false } = options;
   const input = { job: jobs.length > 1 ? jobs : jobs[0], limit, concurrency, refresh };
-  if (options.dryRun) await (await import('../dry-run.ts')).dryRun(runtime, input, json);
+  if (options.dryRun) await (await import('../dry-run.ts')).dryRun(runtime, input, json, !options.stack);
   else if (options.watch) await (await import('../watch.ts')).followWatch(runtime, input, json);
   else process.exitCode = await followExecution(runtime, input, json);
 }

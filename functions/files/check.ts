@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { access, constants, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
-import { ConfigError, reasonOf } from '../errors.ts';
+import { ConfigError, reasonOf, StoreError } from '../errors.ts';
+import type { History } from '../history/history.ts';
 import type { FileDest } from '../job/file-options.ts';
 import type { FileJob } from '../job/job.ts';
 import { isOnS3 } from '../store/storage.ts';
@@ -14,9 +15,11 @@ import { respell } from './read/column-names.ts';
 import type { SourceFile } from './read/file-record.ts';
 import { listFiles } from './read/list-files.ts';
 import { checkSourceSize, splitRecords } from './splits.ts';
-import { checkOccupants } from './write/output-names.ts';
+import { checkUnlocked, endedIn } from './write/commit.ts';
+import { checkOccupants, stagingFolder, TRIAL } from './write/output-names.ts';
 
-// Whatever would stop a file job later should stop it here, before any step is paid for. A dry run makes the same check.
+// Whatever would stop a file job later should stop it here, before any step is paid for. A dry run makes the same
+// check, as far as it can without writing.
 
 /** How far to look for a column that only some rows of a JSON source have. */
 const SEARCH_BYTES = 32 * 1024 * 1024;
@@ -72,6 +75,37 @@ async function footerHasColumns(job: FileJob, file: SourceFile): Promise<boolean
     throw error;
   }
 }
+
+/**
+ * Refuses a dest whose commit would fail. S3 has no call that tells what a key may do, so this does with an empty object
+ * all that the commit does with a part.
+ */
+export async function checkCommit({ path }: FileDest, history: History, runId: string): Promise<void> {
+  const folder = await openStore(path, 'output');
+  await checkUnlocked(folder, path, endedIn(history), runId);
+  if (!isOnS3(path)) return;
+  const [staged, moved] = [stagingFolder(runId) + TRIAL, `${stagingFolder(runId)}${TRIAL}-moved`];
+  await folder.put(staged, '').catch(refuseIfLasting(path, 'write to'));
+  await folder.move(staged, moved).catch(refuseIfLasting(path, 'move (read, write and delete) files in'));
+  await folder.delete([moved]);
+}
+
+/** As much of `checkCommit` as writes no file. A stack's functions write with their roles, so only a local run is tried. */
+export async function previewCommit({ path }: FileDest, history: History, runsHere: boolean): Promise<void> {
+  await checkUnlocked(await openStore(path, 'output'), path, endedIn(history));
+  if (!runsHere || !isOnS3(path)) return;
+  const { askToWrite } = await import('../store/s3-storage.ts');
+  await askToWrite(`${await asFolder(path)}${stagingFolder('dry-run')}${TRIAL}`).catch(
+    refuseIfLasting(path, 'write to'),
+  );
+}
+
+/** Any other failure of S3 may pass, and is thrown as it is, to be retried. */
+const refuseIfLasting = (path: string, verb: string) => async (error: unknown) => {
+  const cause = error instanceof StoreError ? error.cause : error;
+  if (!(await storageOf(path)).isLasting(cause)) throw error;
+  throw new ConfigError(`Cannot ${verb} ${path}: ${reasonOf(cause).replace(/\.$/, '')}.`, { cause });
+};
 
 /** Refuses an output folder that cannot be written, is taken, or overlaps the source. Gives the names in it. */
 async function checkDest(job: FileJob, dest: FileDest, files: SourceFile[]): Promise<string[]> {

@@ -132,7 +132,7 @@ export type PartWork = { kind: PartTask['kind']; part: number } & Tried;
 export type FileWork = ReadWork | StepsWork | IdsWork | PartWork;
 
 /** What Partition or Reduce works with. The task changes `checkpoint`, which is stored anew when the task ends. */
-export interface FileRun<Slices = Checkpoint> extends Pick<Invocation, 'shortOfTime'> {
+export interface FileRun<Slices = Checkpoint> extends Pick<Invocation, 'shortOfTime' | 'history'> {
   job: FileJob;
   run: Run;
   checkpoint: Slices;

@@ -7,7 +7,7 @@ import type { BatchErrors, Connector, WaveOutcome } from '../run/connector.ts';
 import type { Invocation } from '../run/invocation.ts';
 import type { Run } from '../run/state.ts';
 import { openStore } from '../store/store.ts';
-import { checkFiles } from './check.ts';
+import { checkCommit, checkFiles } from './check.ts';
 import {
   type Checkpoint,
   checkJobVersion,
@@ -23,8 +23,8 @@ import { commitOutput } from './phases/write.ts';
 import type { SourceSplit } from './splits.ts';
 import { acceptWave, planWave } from './waves.ts';
 import type { Halt } from './work.ts';
-import { closeStaging, hasCommitted } from './write/commit.ts';
-import { markersAmong } from './write/output-names.ts';
+import { closeStaging, endedIn, hasCommitted } from './write/commit.ts';
+import { markersAmong, OWN_PREFIX, stagingRun } from './write/output-names.ts';
 
 /**
  * The checkpoint's key is absent before the first wave. With the phase beside it,
@@ -38,7 +38,11 @@ const cursorOf = ({ cursor }: Run) => cursorSchema.parse(cursor ?? {});
  * The connector of a job that reads files and, if it has a `dest`, writes files. It only plans and adds up: the rows
  * stay with the executors, whose side is in `tasks/`. `splitBytes` stands in for the size that the source would give.
  */
-export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, splitBytes?: number): Connector {
+export function fileConnector(
+  job: FileJob,
+  { work, history, shortOfTime }: Invocation,
+  splitBytes?: number,
+): Connector {
   /** Does a task on the checkpoint that the run's cursor names. A repeat of the call gets the first call's answer. */
   async function advance<T>(run: Run, name: string, task: (context: FileRun) => Promise<T>) {
     const objects = runObjects(work, run.id);
@@ -53,7 +57,7 @@ export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, s
       // The list can be long, and most waves of a large job have no use for it.
       let listed: Promise<SourceSplit[]> | undefined;
       const splits = () => (listed ??= objects.get<SourceSplit[]>(checkpoint.splits));
-      const answer = await task({ job, run, checkpoint, splits, objects, shortOfTime });
+      const answer = await task({ job, run, checkpoint, splits, objects, history, shortOfTime });
       return { ...answer, cursor: { checkpoint: await objects.addCheckpoint(checkpoint), phase: checkpoint.phase } };
     });
   }
@@ -70,6 +74,7 @@ export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, s
   return {
     async check(run) {
       const { inDest } = await checkFiles(job, run.limit);
+      if (job.dest) await checkCommit(job.dest, history, run.id);
       if (job.dest) await runObjects(work, run.id).putEarlierRuns(markersAmong(inDest).map(({ runId }) => runId));
       return { pending: null, warnings: [] };
     },
@@ -88,7 +93,14 @@ export function fileConnector(job: FileJob, { work, shortOfTime }: Invocation, s
     },
     async release(runId) {
       await commitEarlierRun(job, runId, { stopped: true });
-      if (job.dest) await closeStaging(await openStore(job.dest.path, 'output'), runId);
+      if (!job.dest) return undefined;
+      const folder = await openStore(job.dest.path, 'output');
+      await closeStaging(folder, runId);
+      // An executor that is killed leaves its upload open. So may an earlier run, if S3 was down when it ended.
+      await folder.abortUploads(OWN_PREFIX, async (key) => {
+        const owner = stagingRun(key);
+        return owner !== undefined && (owner === runId || endedIn(history)(owner));
+      });
       return undefined;
     },
     hasCommitted: async (runId) =>

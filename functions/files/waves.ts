@@ -2,7 +2,7 @@ import pMap from 'p-map';
 import type { BatchReport } from '../history/records.ts';
 import type { BatchErrors } from '../run/connector.ts';
 import { type Checkpoint, type FileRun, keysOfBatch } from './checkpoint.ts';
-import { reportAggregates, tooManyColumns } from './output.ts';
+import { tooManyColumns } from './output.ts';
 import { idsPhase } from './phases/ids.ts';
 import type { Phase, ReturnedWork } from './phases/phase.ts';
 import { readPhase } from './phases/read.ts';
@@ -54,7 +54,6 @@ export async function acceptWave(context: FileRun, errors: BatchErrors): Promise
   }
 
   const halt = (await phaseNamed(checkpoint.phase)?.accept(context, wave)) ?? tooManyColumns(job, checkpoint);
-  if (halt) reportAggregates(checkpoint);
   return halt ?? advancePhase(context);
 }
 

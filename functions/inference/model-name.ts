@@ -1,8 +1,9 @@
 import { ConfigError } from '../errors.ts';
+import { withS3Scheme } from '../store/s3-url.ts';
 
 /** Whether a model's name is an `s3://` or `models:/` address, and so not a local path. */
 export function isRemoteModel(name: string): boolean {
-  return name.startsWith('s3://') || name.startsWith('models:/');
+  return withS3Scheme(name).startsWith('s3://') || name.startsWith('models:/');
 }
 
 const UNUSABLE = 'unusable:';

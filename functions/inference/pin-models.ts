@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { ConfigError, reasonOf } from '../errors.ts';
 import type { Pins } from '../job/pins.ts';
+import { withS3Scheme } from '../store/s3-url.ts';
 import type { Store } from '../store/store.ts';
 import { runFolder } from '../store/work-objects.ts';
 import { readRegisteredModel } from './mlflow.ts';
@@ -15,7 +16,7 @@ export async function fetchModel(name: string, locate: Locate): Promise<Buffer> 
   const reason = whyUnusable(name);
   if (reason !== undefined) throw new ConfigError(reason);
   if (name.startsWith('models:/')) return readRegisteredModel(name);
-  return readStoredModel(isRemoteModel(name) ? name : locate(name));
+  return readStoredModel(isRemoteModel(name) ? withS3Scheme(name) : locate(name));
 }
 
 /** Names a model by its content alone, so that moving or renaming it makes no value stale. */

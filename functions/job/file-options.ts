@@ -13,7 +13,7 @@ const oneOrMore = (one: z.ZodString) => z.union([one, z.array(one).min(1)]);
 const location = z
   .string()
   .min(1)
-  .refine((path) => path.startsWith('s3://') || !/^[a-z][a-z\d+]+:\/\//i.test(path), {
+  .refine((path) => /^s3[an]?:\/\//.test(path) || !/^[a-z][a-z\d+]+:\/\//i.test(path), {
     error: 'expected a local path, or a URL that starts with s3://',
   });
 

@@ -79,7 +79,7 @@ async function endRun(
   caught: RunSummary['error'],
   invocation: Invocation,
 ): Promise<RunSummary> {
-  const { history, work } = invocation;
+  const { history, work, manifest } = invocation;
   const known = await history.run(run.runId);
   if (known && known.status !== 'running') return known;
 
@@ -89,12 +89,14 @@ async function endRun(
       // A run that never got past its set-up holds nothing, and its error already says why.
       if (!caught || !isUsageError(caught.name)) warnings.push(`Could not ${what}: ${reasonOf(problem)}`);
     });
-  let committed = false;
-  await tidy('release the run, so its claims stay until they expire', async () => {
+  const isFileJob = manifest.jobs.some(({ name, kind }) => name === run.job && kind === 'files');
+  /** Undefined if the run writes as it goes, or if its output could not be looked at. */
+  let committed: boolean | undefined;
+  await tidy(isFileJob ? "tidy the run's dest" : 'release the run, so its claims stay until they expire', async () => {
     const connector = await openConnector(run.job, invocation);
     const cutShort = await connector.release(run.runId);
     if (cutShort) await history.saveWave(run.runId, { version: HISTORY_VERSION, ...cutShort });
-    if (caught) committed = (await connector.hasCommitted?.(run.runId)) ?? false;
+    if (caught) committed = await connector.hasCommitted?.(run.runId);
   });
   await tidy("keep the encoder's probe vectors", () => keepFileProbes(run.job, run.runId, invocation));
   await tidy("read the executors' warning", async () => {
@@ -109,10 +111,17 @@ async function endRun(
   // A run that version 0.1 began recorded its last wave only after the commit, and is no success without its counts.
   const isWhole = committed && tally.processed + tally.skipped + tally.failed === run.pending;
   if (isWhole) warnings.push(`The output was already committed when this happened: ${caught?.message}`);
-  const error = isWhole ? undefined : caught;
+  const wroteNothing = caught?.name === 'Aborted' && committed === false;
+  const error = isWhole
+    ? undefined
+    : wroteNothing
+      ? { ...caught, message: 'The run was stopped, and wrote nothing.' }
+      : caught;
   const summary: RunSummary = {
     ...run,
     ...tally,
+    // A table keeps the rows that a failed run wrote, and its aggregates describe them. A file job keeps none.
+    aggregates: error && isFileJob ? {} : tally.aggregates,
     status: error ? 'failed' : tally.failed > 0 ? 'partial' : 'succeeded',
     seconds: (Date.now() - Date.parse(run.startedAt)) / 1000,
     waves: waves.length,

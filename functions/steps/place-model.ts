@@ -8,6 +8,7 @@ import {
   parseRegisteredName,
   unusableModel,
 } from '../inference/model-name.ts';
+import { withS3Scheme } from '../store/s3-url.ts';
 import type { PlanContext } from './step.ts';
 
 interface StepWithModel {
@@ -31,7 +32,7 @@ export function placeModel(step: StepWithModel, context: PlanContext): string {
   }
   const isOnHub = model !== undefined && isHubModel(model);
   if (model?.startsWith('models:/')) parseRegisteredName(model);
-  if (model !== undefined && isRemoteModel(model)) return model;
+  if (model !== undefined && isRemoteModel(model)) return withS3Scheme(model);
   const path =
     model === undefined ? shippedHead && context.shippedHead(shippedHead) : isOnHub ? model : context.resolve(model);
   if (!path) throw new ConfigError(`Step ${name} needs a model: set "model", or list only endpoints in "backends".`);

@@ -29,6 +29,8 @@ export interface Storage {
   delete(locations: string[]): Promise<void>;
   /** Removes a folder and all that it holds. */
   clear(folder: string): Promise<void>;
+  /** Gives up the unfinished uploads under a prefix that `isAbandoned` picks. No listing shows them, and S3 bills them. */
+  abortUploads?(prefix: string, isAbandoned: (location: string) => Promise<boolean>): Promise<void>;
   /** Whether an error of these will come again: something is missing or forbidden. */
   isLasting(error: unknown): boolean;
 }

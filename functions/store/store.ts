@@ -10,6 +10,7 @@ export interface Store extends Pick<Storage, 'get' | 'names' | 'move' | 'delete'
   list(prefix: string): Promise<string[]>;
   /** The same keys, with when each was written. */
   times(prefix: string): Promise<Map<string, number>>;
+  abortUploads(prefix: string, isAbandoned: (key: string) => Promise<boolean>): Promise<void>;
 }
 
 /** Opens a folder path or an `s3://bucket/prefix`. */
@@ -42,6 +43,10 @@ export function storeIn(storage: Storage, location: string, use: 'work' | 'outpu
     move: (from, to) => attempt('write', to, (place) => storage.move(root + from, place)),
     delete: (keys) => attempt('delete from', '', () => storage.delete(keys.map((key) => root + key))),
     clear: (folder) => attempt('clear', folder, storage.clear),
+    abortUploads: (prefix, isAbandoned) =>
+      attempt('abort the uploads to', prefix, async (place) =>
+        storage.abortUploads?.(place, (location) => isAbandoned(location.slice(root.length))),
+      ),
   };
 }
 

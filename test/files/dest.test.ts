@@ -1,6 +1,6 @@
 import { readFileSync, symlinkSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { jsonLines, parseJsonLines } from '../support/articles.ts';
 import { createFileJob, numbered } from '../support/file-job.ts';
 
@@ -48,6 +48,35 @@ describe("a file job's output", () => {
     await expect(job.run({ execute })).rejects.toMatchObject(refusal('already exists'));
     expect(job.written()).toEqual(['part-00000.jsonl']);
     expect(job.rows()).toEqual([{ id: 'theirs' }]);
+  });
+
+  it("is refused before any work for another run's lock, unless that run is known to have ended", async () => {
+    const job = createFileJob({ source, dest: { path: 'out' } }, { ...input(1), 'out/_pressrun-other/_LOCK-1': '' });
+    job.history.run = async () => ({ status: 'running' });
+    await expect(job.run({ execute: expect.unreachable })).rejects.toMatchObject(refusal('Run other is writing'));
+    job.history.run = async () => ({ status: 'failed' });
+    await job.run();
+    expect(job.written()).toEqual(['_SUCCESS', 'part-00000.jsonl']);
+  });
+
+  it('is refused at once on S3 with no region', async () => {
+    for (const name of ['AWS_REGION', 'AWS_DEFAULT_REGION', 'AWS_ENDPOINT_URL']) vi.stubEnv(name, undefined);
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const job = createFileJob(
+      { source, dest: { path: 's3://data/out' } },
+      { ...input(1), config: '[default]\nendpoint_url = http://127.0.0.1:1\n' },
+    );
+    for (const name of ['AWS_CONFIG_FILE', 'AWS_SHARED_CREDENTIALS_FILE']) vi.stubEnv(name, job.path('config'));
+    await expect(job.run()).rejects.toMatchObject(refusal('Set AWS_REGION'));
+  });
+
+  it('says why a part could not be written', async () => {
+    const job = createFileJob({ source, dest: { path: 'out' } }, input(1));
+    function execute({ kind, run }) {
+      if (kind === 'write') job.write('out/_pressrun-run1/part-00000.jsonl/in-the-way', '');
+      return run().catch(({ name }) => name);
+    }
+    expect((await job.run({ execute })).halt.message).toMatch(/Could not write .*part-00000.jsonl: EISDIR/);
   });
 
   it('replaces only what pressrun wrote', async () => {

@@ -68,6 +68,20 @@ describe('a file job on the state machine', () => {
     expect(summary.aggregates).toEqual({});
   });
 
+  it('gives no aggregates if it fails once its steps have ended', async () => {
+    const copy = { source: { path: 'in.jsonl' }, aggregate: { rows: 'count' }, dest: { path: 'out' } };
+    const project = createProject({ files: { 'in.jsonl': jsonLines(numbered(6)) }, config: { jobs: { copy } } });
+    let reduces = 0;
+    function around(task, deliver) {
+      if (task === 'Reduce' && ++reduces > 1) project.write('out/theirs.txt', '');
+      return deliver();
+    }
+    const machine = await openMachine(project, '');
+    const summary = await machine.run({ around });
+    expect(summary).toMatchObject({ status: 'failed', processed: 6 });
+    expect(summary.aggregates).toEqual({});
+  });
+
   it('loses only the row on which a step kills its executor', async () => {
     const project = createProject({
       files: {

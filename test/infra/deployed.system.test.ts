@@ -136,10 +136,14 @@ describe("the synthesised stack's own definition, environment and assets", () =>
       const granted = stack.statementsOf(Role).flatMap(({ Action }) => Action);
       const used = account.calls.filter(({ caller }) => caller === name).map(({ action }) => action);
       const unused = granted.filter((action) => !used.includes(action) && !/^(logs|ec2):/.test(action));
-      // These are for a missing batch, an upload that fails, and a part that is written after its run has ended.
-      const reserved = { execute: ['s3:AbortMultipartUpload', 's3:DeleteObject', 's3:ListBucket'] };
-      // And these for completing a move of parts that was cut short.
-      for (const ender of ['finish', 'admin']) reserved[ender] = ['s3:GetObjectTagging', 's3:PutObjectTagging'];
+      // These are for a missing batch, an upload that fails or is stopped, a part that is written after its run has
+      // ended, and completing a move of parts that was cut short.
+      const tagging = ['s3:GetObjectTagging', 's3:PutObjectTagging'];
+      const reserved = {
+        execute: ['s3:AbortMultipartUpload', 's3:DeleteObject', 's3:ListBucket'],
+        finish: ['s3:AbortMultipartUpload', ...tagging],
+        admin: ['s3:AbortMultipartUpload', 's3:ListBucketMultipartUploads', ...tagging].sort(),
+      };
       expect([...new Set(unused)].sort(), name).toEqual(reserved[name] ?? []);
     }
   });

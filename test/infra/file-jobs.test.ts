@@ -50,6 +50,8 @@ it.each([
   ['PutObject', 'out/counts/_pressrun-1/part-00000.jsonl', ['execute', 'reduce', 'finish', 'admin']],
   ['DeleteObject', 'out/counts/_pressrun-1/part-00000.jsonl', ['execute', 'reduce', 'finish', 'admin']],
   ['PutObject', 'out/counts/_pressrun-1.wrote-1-jsonl', ['reduce', 'finish', 'admin']],
+  ['PutObject', 'out/counts/_pressrun-1/_TRIAL', ['check', 'execute', 'reduce', 'finish', 'admin']],
+  ['AbortMultipartUpload', 'out/counts/_pressrun-1/part-00000.jsonl', ['execute', 'finish', 'admin']],
 ])('grants %s on %s to %j', (action, key, expected) => {
   expect(whoMay(`s3:${action}`, `arn:aws:s3:::${key}`)).toEqual(expected);
 });

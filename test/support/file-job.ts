@@ -5,6 +5,7 @@ import { runObjects } from '../../functions/files/checkpoint.ts';
 import { fileConnector } from '../../functions/files/connector.ts';
 import { loadBlock } from '../../functions/files/tasks/blocks.ts';
 import { markersAmong } from '../../functions/files/write/output-names.ts';
+import { openHistory } from '../../functions/history/history.ts';
 import { addCounts, noCounts, sumTallies } from '../../functions/job/tally.ts';
 import { folderStore } from '../../functions/store/folder-store.ts';
 import { loadConfig } from '../../project/config.ts';
@@ -18,6 +19,7 @@ export const numbered = (count) =>
 /** A project with one file job, whose connector and executor run in this process so that a test can come between them. */
 export function createFileJob(settings, files = {}) {
   const project = createProject({ files });
+  const history = openHistory(folderStore(project.path('history')));
   let runs = 0;
 
   function plan(changes = {}) {
@@ -45,6 +47,7 @@ export function createFileJob(settings, files = {}) {
     const invocation = {
       manifest,
       work,
+      history,
       locate: (path) => path,
       remainingMs: () => 600_000,
       shortOfTime: () => shortOfTime,
@@ -110,6 +113,7 @@ export function createFileJob(settings, files = {}) {
   const parts = () => written().filter((name) => name.startsWith('part-'));
   return {
     ...project,
+    history,
     plan,
     run,
     everything,

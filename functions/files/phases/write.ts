@@ -7,7 +7,7 @@ import { openStore } from '../../store/store.ts';
 import type { FileRun, OutputSlice, PartWork, ReadSlice, SpillIndex, WaveSlice } from '../checkpoint.ts';
 import { outputColumns } from '../output.ts';
 import { byPosition, type Halt, type PartTask, type SpillFile } from '../work.ts';
-import { commit } from '../write/commit.ts';
+import { commit, endedIn } from '../write/commit.ts';
 import {
   checkOccupants,
   extensionOf,
@@ -69,11 +69,11 @@ export const writePhase: Phase<WriteRun['checkpoint']> = {
 
 /** Makes the staged files the folder's output, in as many invocations as it takes. */
 export async function commitOutput(context: WriteRun): Promise<'done' | 'unfinished'> {
-  const { run, checkpoint, shortOfTime } = context;
+  const { run, checkpoint, shortOfTime, history } = context;
   const { dest, folder, complete, check } = await openOutput(context);
   const parts = countParts(dest, checkpoint.outputBytes);
   const marker = { runId: run.id, parts, extension: extensionOf(dest), rejects: checkpoint.hasRejects };
-  return commit(folder, { path: dest.path, marker, complete, check, shortOfTime });
+  return commit(folder, { path: dest.path, marker, complete, check, shortOfTime, hasEnded: endedIn(history) });
 }
 
 export function countParts({ partitions }: FileDest, outputBytes: number): number {

@@ -1,4 +1,4 @@
-import { InputError, reasonOf, StoreError } from '../../errors.ts';
+import { ConfigError, InputError, reasonOf, StoreError } from '../../errors.ts';
 import type { Storage } from '../../store/storage.ts';
 import { storageOf } from '../../store/store.ts';
 
@@ -11,7 +11,7 @@ const FOLDER_MARKER = /(?:\/|_\$folder\$)$/;
 export async function openFileSystem(location: string): Promise<FileSystem> {
   const storage = await storageOf(location);
   const failAt = (place: string) => (cause: unknown) => {
-    if (cause instanceof InputError) throw cause;
+    if (cause instanceof InputError || cause instanceof ConfigError) throw cause;
     const Failure = storage.isLasting(cause) ? InputError : StoreError;
     throw new Failure(`Could not read ${place}: ${reasonOf(cause)}`, { cause });
   };

@@ -1,6 +1,7 @@
 import { basename, dirname, posix, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { InputError } from '../../errors.ts';
+import { withS3Scheme } from '../../store/s3-url.ts';
 import type { SourceFile } from './file-record.ts';
 import { type FileSystem, isGlob, openFileSystem, rootOf } from './file-system.ts';
 
@@ -13,7 +14,7 @@ export type { SourceFile } from './file-record.ts';
 export async function listFiles(paths: string[]): Promise<SourceFile[]> {
   const files = new Map<string, SourceFile>();
   const folders = new Set<string>();
-  for (const path of paths) {
+  for (const path of paths.map(withS3Scheme)) {
     const location = path.startsWith('s3://') ? path : resolve(path).replaceAll(sep, '/');
     const found = await filesAt(location);
     if (found.length === 0) throw new InputError(`There is no file ${isGlob(path) ? 'that matches' : 'at'} ${path}.`);

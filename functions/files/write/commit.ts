@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pMap from 'p-map';
 import { ConfigError, StoreError } from '../../errors.ts';
+import type { History } from '../../history/history.ts';
 import type { Store } from '../../store/store.ts';
 import {
   type CommitMarker,
@@ -12,6 +13,7 @@ import {
   OWN_PREFIX,
   SUCCESS,
   stagingFolder,
+  stagingRun,
 } from './output-names.ts';
 
 /** S3 copies each part within itself, and the SDK keeps 50 connections. */
@@ -27,6 +29,7 @@ interface Commit {
   /** Throws if the folder, by the names in it, may not be replaced. No other run changes them meanwhile. */
   check(names: string[]): void;
   shortOfTime(): boolean;
+  hasEnded?: HasEnded;
 }
 
 /**
@@ -34,9 +37,9 @@ interface Commit {
  * from then on the folder itself says what is left to do, so that anyone can finish it.
  */
 export async function commit(folder: Store, options: Commit): Promise<'done' | 'unfinished'> {
-  const { path, marker, complete, moved = [], check, shortOfTime } = options;
+  const { path, marker, complete, moved = [], check, shortOfTime, hasEnded } = options;
   const staging = stagingFolder(marker.runId);
-  const lock = await lockOutputFolder(folder, path, marker.runId);
+  const lock = await lockOutputFolder(folder, path, marker.runId, hasEnded);
   for (const runId of lock.dead) await closeStaging(folder, runId);
 
   // In this order, if a duplicate of this task has moved a file away, its marker is seen.
@@ -103,6 +106,17 @@ const LOCK_MINUTES = 20;
 const LOOKS = 100;
 const LOOK_EVERY_MS = 100;
 
+/** Whether a run is known to have ended. */
+type HasEnded = (runId: string) => Promise<boolean>;
+
+/** Asks a history. A run that it cannot tell of, such as another project's, is not known to have ended. */
+export const endedIn =
+  (history: Pick<History, 'run'>): HasEnded =>
+  async (runId) => {
+    const run = await history.run(runId).catch(() => undefined);
+    return run !== undefined && run.status !== 'running';
+  };
+
 interface FolderLock {
   /** The runs that died while they held the folder. */
   dead: string[];
@@ -111,7 +125,7 @@ interface FolderLock {
 }
 
 /** Takes an output folder for one run, or refuses the run because another has it. */
-async function lockOutputFolder(folder: Store, path: string, runId: string): Promise<FolderLock> {
+async function lockOutputFolder(folder: Store, path: string, runId: string, hasEnded?: HasEnded): Promise<FolderLock> {
   // Each try has its own flag, so that a duplicate of this task cannot remove it.
   const flag = stagingFolder(runId) + FLAG + randomUUID();
   const withdraw = () => folder.delete([flag]);
@@ -122,23 +136,44 @@ async function lockOutputFolder(folder: Store, path: string, runId: string): Pro
     if (committed.includes(runId)) return { dead: [], withdraw };
 
     // Both times are by the storage's clock.
-    const expiry = (written.get(flag) ?? Date.now()) - LOCK_MINUTES * 60_000;
-    const flags = [...written].flatMap(([key, at]) => {
-      const owner = key.slice(OWN_PREFIX.length, key.indexOf('/'));
-      return owner !== runId && key.startsWith(stagingFolder(owner) + FLAG) ? { owner, at } : [];
-    });
-    const rivals = flags.filter(({ at }) => at > expiry).map(({ owner }) => owner);
-    if (rivals.length === 0) return { dead: [...new Set(flags.map(({ owner }) => owner))], withdraw };
+    const { live: rivals, dead } = await flagOwners(written, runId, written.get(flag) ?? Date.now(), hasEnded);
+    if (rivals.length === 0) return { dead, withdraw };
 
     // Where each sees the other, the later run gives way, and the earlier waits to see that it does.
     const holder = rivals.find((rival) => rival < runId || committed.includes(rival) || looks === LOOKS);
     if (holder) {
       await withdraw();
-      throw new ConfigError(
-        `Run ${holder} is writing to ${path}, so this run wrote nothing. ` +
-          `If that run has died, the folder is free after ${LOCK_MINUTES} minutes.`,
-      );
+      throw lockedError(holder, path);
     }
     await sleep(LOOK_EVERY_MS);
   }
+}
+
+/** Refuses a folder that another run holds now, without taking it. */
+export async function checkUnlocked(folder: Store, path: string, hasEnded: HasEnded, runId?: string): Promise<void> {
+  const [holder] = (await flagOwners(await folder.times(OWN_PREFIX), runId, Date.now(), hasEnded)).live;
+  if (holder) throw lockedError(holder, path);
+}
+
+/** The other runs that have a flag up. A run is dead if it is known to have ended, or if all its flags have expired. */
+async function flagOwners(written: Map<string, number>, runId: string | undefined, now: number, hasEnded?: HasEnded) {
+  const latest = new Map<string, number>();
+  for (const [key, at] of written) {
+    const owner = stagingRun(key);
+    if (!owner || owner === runId || !key.startsWith(stagingFolder(owner) + FLAG)) continue;
+    latest.set(owner, Math.max(at, latest.get(owner) ?? 0));
+  }
+  const owners: Record<'live' | 'dead', string[]> = { live: [], dead: [] };
+  for (const [owner, at] of latest) {
+    const isDead = at <= now - LOCK_MINUTES * 60_000 || (await hasEnded?.(owner));
+    owners[isDead ? 'dead' : 'live'].push(owner);
+  }
+  return owners;
+}
+
+function lockedError(holder: string, path: string): ConfigError {
+  return new ConfigError(
+    `Run ${holder} is writing to ${path}, so this run wrote nothing. ` +
+      `If that run has died, the folder is free after ${LOCK_MINUTES} minutes.`,
+  );
 }

@@ -4,10 +4,15 @@ import type { FileDest } from '../../job/file-options.ts';
 // Spark, Athena and pressrun itself pass over names that start with an underscore.
 export const SUCCESS = '_SUCCESS';
 export const REJECTED = '_rejected.jsonl';
+/** The empty object with which a run tries its dest, in its staging folder. */
+export const TRIAL = '_TRIAL';
 export const OWN_PREFIX = '_pressrun-';
 
 /** Where a run's files wait until all of them are whole. */
 export const stagingFolder = (runId: string) => `${OWN_PREFIX}${runId}/`;
+
+/** The run in whose staging folder a key lies, if it lies in one. */
+export const stagingRun = (key: string) => /^_pressrun-([^/]+)\//.exec(key)?.[1];
 
 /** Parquet compresses inside the file, so its name does not change. */
 export function extensionOf({ format, compression }: FileDest): string {

@@ -6,6 +6,7 @@ export function s3Calls({ method, url, headers }, body) {
   if (searchParams.has('list-type')) {
     return [['s3:ListBucket', bucket, { 's3:prefix': searchParams.get('prefix') ?? undefined }]];
   }
+  if (method === 'GET' && searchParams.has('uploads')) return [['s3:ListBucketMultipartUploads', bucket]];
   if (searchParams.has('delete')) {
     return [...String(body).matchAll(/<Key>(.*?)<\/Key>/g)].map(([, key]) => ['s3:DeleteObject', `${bucket}/${key}`]);
   }
