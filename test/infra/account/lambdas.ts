@@ -15,7 +15,10 @@ function setModes(folder, fileMode, folderMode) {
 async function hostHere({ lambda, folder, env }) {
   const host = packagePath('dist/runtime/local/function-host.js');
   const child = fork(host, [join(folder, 'index.mjs')], { cwd: folder, env, execArgv: [], silent: true });
-  const reply = async () => (await once(child, 'message'))[0];
+  let hear;
+  // The host also reports progress, which Lambda has no way to do.
+  child.on('message', (message) => message.kind !== 'progress' && hear(message));
+  const reply = () => new Promise((resolve) => (hear = resolve));
   const ready = reply();
   async function call(event) {
     await ready;
