@@ -30,6 +30,16 @@ test('import sends articles to the database, and a dry run counts them', async (
   expect(await stack.executions()).toEqual([]);
 });
 
+test("ui serves the stack's articles", async () => {
+  const ui = stack.start(['ui', '--port', '0', '--json']);
+  await vi.waitUntil(() => ui.output.stdout.endsWith('\n') || ui.child.exitCode !== null, POLLING);
+  expect(ui.child.exitCode, ui.output.stderr).toBeNull();
+
+  const reply = await fetch(new URL('/api/stats?by=source', JSON.parse(ui.output.stdout).url));
+
+  expect(await reply.json()).toMatchObject({ groups: [{ articles: 10 }] });
+});
+
 test('run does a table job and a file job', async () => {
   await s3.putObject({ Bucket: 'lake', Key: 'raw/a b+c.jsonl', Body: jsonLines([{ text: '<p>Hello</p>' }]) });
 
