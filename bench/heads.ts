@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { inProcessModels } from '../functions/inference/models.ts';
+import { ifUnreadable } from '../functions/inference/unreadable.ts';
 import { shippedHead } from '../installation/paths.ts';
 import { compileEncoder } from '../models/encoder/compile.ts';
 import { articleText, readDataArticles } from './corpus.ts';
@@ -19,22 +20,42 @@ async function millisecondsFor(steps: TextStep[], texts: string[]): Promise<numb
 
 /** What topic and sentiment, with their branch, add to the time of the embedding alone. */
 export async function headsBench(dataFolder: string): Promise<void> {
-  const { embed, classifier } = inProcessModels(() => compileEncoder({}));
-  const shipped = async (name: 'topic' | 'sentiment') => (await classifier(readFileSync(shippedHead(name)))).classify;
-  const jobs = { alone: [embed], labelled: [await shipped('topic'), await shipped('sentiment'), embed] };
+  const labelled = await newsJob();
+  await compareJobs(dataFolder, ['embedding', labelled.slice(-1)], ['with topic and sentiment', labelled]);
+}
+
+/** The news job with `encoder: multilingual` beside the default one. */
+export async function multilingualBench(dataFolder: string): Promise<void> {
+  await compareJobs(dataFolder, ['default', await newsJob()], ['multilingual', await newsJob('multilingual')]);
+}
+
+/** Topic, sentiment and then the embedding. */
+async function newsJob(use?: 'multilingual'): Promise<TextStep[]> {
+  const { embed, classifier } = inProcessModels(() => compileEncoder({ use }));
+  async function shipped(name: 'topic' | 'sentiment'): Promise<TextStep> {
+    const { classify } = await classifier(readFileSync(shippedHead(name, use)));
+    return (text, batch) => classify(text, batch).catch(ifUnreadable);
+  }
+  return [await shipped('topic'), await shipped('sentiment'), embed];
+}
+
+type NamedJob = [name: string, steps: TextStep[]];
+
+async function compareJobs(dataFolder: string, first: NamedJob, second: NamedJob): Promise<void> {
+  const jobs = { first: first[1], second: second[1] };
   const articles = readDataArticles(dataFolder, 'articles/wikinews-en');
   const sets = { articles: articles.map(articleText), headlines: articles.map(({ title }) => title) };
 
   for (const [name, texts] of Object.entries(sets)) {
-    await millisecondsFor(jobs.labelled, texts.slice(0, TEXTS_PER_TURN));
-    const total = { alone: 0, labelled: 0 };
-    const order: (keyof typeof jobs)[] = ['alone', 'labelled'];
+    const total = { first: 0, second: 0 };
+    const order: (keyof typeof jobs)[] = ['first', 'second'];
+    for (const job of order) await millisecondsFor(jobs[job], texts.slice(0, TEXTS_PER_TURN));
     for (let start = 0; start < texts.length; start += TEXTS_PER_TURN) {
       const turn = texts.slice(start, start + TEXTS_PER_TURN);
       for (const job of order.reverse()) total[job] += await millisecondsFor(jobs[job], turn);
     }
-    const [alone, labelled] = [total.alone, total.labelled].map((sum) => (sum / texts.length).toFixed(2));
-    const added = (100 * (total.labelled / total.alone - 1)).toFixed(1);
-    console.log(`${name}: embedding ${alone} ms, with topic and sentiment ${labelled} ms (${added}% more)`);
+    const [before, after] = [total.first, total.second].map((sum) => (sum / texts.length).toFixed(2));
+    const added = (100 * (total.second / total.first - 1)).toFixed(1);
+    console.log(`${name}: ${first[0]} ${before} ms, ${second[0]} ${after} ms (${added}% more)`);
   }
 }

@@ -1,4 +1,4 @@
-import { detectLanguage } from '../functions/steps/detect-language.ts';
+import { detectLanguage } from '../functions/inference/detect-language.ts';
 import { articleText, readDataArticles } from './corpus.ts';
 
 const FILES = { en: 'wikinews-en', fr: 'wikinews-fr', sw: 'masakhanews-sw', am: 'masakhanews-am' };

@@ -16,11 +16,10 @@ type ClassifierChoice = { shipped: 'topic' | 'sentiment' } | { model: string; fo
 export async function openClassifier(choice: ClassifierChoice, configured: EncoderOptions) {
   const bytes =
     'shipped' in choice
-      ? await fetchModel(shippedHead(choice.shipped), (path) => path)
+      ? await fetchModel(shippedHead(choice.shipped, configured.use), (path) => path)
       : await fetchModel(choice.model, (name) => locate(name, choice));
-  const models = inProcessModels(() =>
-    compileEncoder('shipped' in choice ? shippedModelsEncoder(configured) : configured),
-  );
+  const isEnglish = 'shipped' in choice && shippedHead(choice.shipped, configured.use) === shippedHead(choice.shipped);
+  const models = inProcessModels(() => compileEncoder(isEnglish ? shippedModelsEncoder(configured) : configured));
   return { id: modelId(bytes), ...(await models.classifier(bytes)) };
 }
 

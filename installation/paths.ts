@@ -20,9 +20,9 @@ export function cachePath(...parts: string[]): string {
   return join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'pressrun', ...parts);
 }
 
-/** The file of a head that ships with pressrun. */
-export function shippedHead(name: 'topic' | 'sentiment'): string {
-  return packagePath('models', 'heads', `${name}.head`);
+/** The file of a head that ships with pressrun, for the default encoder or the multilingual one. */
+export function shippedHead(name: 'topic' | 'sentiment', encoder?: 'multilingual'): string {
+  return packagePath('models', encoder ?? 'heads', `${name}.head`);
 }
 
 /** The file of the branch that the shipped heads read. */

@@ -37,7 +37,7 @@ export function configSchema<Job extends z.ZodType>(job: Job) {
   return z.strictObject({
     encoder: statedEncoderSchema
       .prefault({})
-      .describe('The model behind every embedding: a folder, a model on the hub, or an endpoint'),
+      .describe('The model behind every embedding: multilingual, a folder, a model on the hub, or an endpoint'),
     jobs: jobs.optional().describe('The jobs by name, in the order that they run; by default the one job news'),
   });
 }

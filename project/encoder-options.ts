@@ -21,7 +21,7 @@ import {
 } from '../models/encoder/source.ts';
 
 /** The `encoder` key of `pressrun.yaml`: a model in this process, or the options of an endpoint. */
-export const statedEncoderSchema = z.strictObject({
+const encoderKeySchema = z.strictObject({
   ...encoderOptionsSchema.shape,
   queryPrefix: z.string().optional().describe("What to put before a search (default: the folder's query prompt)"),
   documentPrefix: z
@@ -33,17 +33,25 @@ export const statedEncoderSchema = z.strictObject({
   dimension: z.int().min(1).max(16_000).optional().describe('For a remote encoder: how many numbers its vectors have'),
 });
 
+/** `encoder: multilingual` is short for `{ use: multilingual }`. */
+export const statedEncoderSchema = z.union([z.literal('multilingual'), encoderKeySchema]);
+
 /**
  * Divides the `encoder` key. `encoder` is the model in this process, on which heads run: the default one if the stated
  * one is remote. `embedding` is what else decides the vectors of a column.
  */
 export function divideEncoder(stated: z.infer<typeof statedEncoderSchema>, project: string) {
-  const { path, precision, queryPrefix, documentPrefix, ...rest } = stated;
+  const { use, path, precision, queryPrefix, documentPrefix, ...rest } =
+    typeof stated === 'string' ? encoderKeySchema.parse({ use: stated }) : stated;
   const remote = Object.keys(rest).length > 0 ? rest : undefined;
+  if (use && (remote || path !== undefined)) {
+    const other = Object.keys(remote ?? { path })[0];
+    throw new ConfigError(`The encoder has "use: ${use}", which names a model in process, so it takes no "${other}".`);
+  }
   if (remote && path !== undefined) {
     throw new ConfigError(`The encoder has a "path", so it runs in process and takes no "${Object.keys(remote)[0]}".`);
   }
-  return { encoder: { precision, path, project }, embedding: { remote, queryPrefix, documentPrefix } };
+  return { encoder: { use, precision, path, project }, embedding: { remote, queryPrefix, documentPrefix } };
 }
 
 type Embedding = ReturnType<typeof divideEncoder>['embedding'];

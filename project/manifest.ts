@@ -34,7 +34,7 @@ export function planManifest(config: Config, options: ManifestOptions): Manifest
   const encoder = () => (space ??= describeSpace(config, options.env));
   let reviewed: EncoderReview | undefined;
   const review = () => (reviewed ??= reviewEncoder(config, encoder()));
-  const jobs = config.jobs.map((job) => planJob(job, config.folder, { encoder, review }, options));
+  const jobs = config.jobs.map((job) => planJob(job, config, { encoder, review }, options));
   if (space === undefined && !jobs.some(usesEncoder)) return { jobs, concurrency: options.concurrency };
   const { id, dimension, endpoint, documentPrefix } = encoder();
   const compiled = { error: 'the encoder has not been compiled' };
@@ -62,9 +62,9 @@ export function withCompiledEncoder(
     }
   }
 
-  const models = users.flatMap(({ shipped, pin }) => (shipped && pin) || []);
+  const models = users.flatMap(({ shipped, multilingual, pin }) => (shipped && !multilingual && pin) || []);
   const forShipped = shippedModelsEncoder(config.encoder);
-  // The user's own encoder is left alone if only the shipped models run.
+  // The user's own encoder is left alone if only the shipped English models run.
   const main = models.length === users.length ? forShipped : config.encoder;
   const shipped = models.length > 0 && main !== forShipped ? { models, compiled: compile(forShipped) } : undefined;
   return { ...manifest, encoder: { ...manifest.encoder, compiled: compile(main), shipped } };
@@ -72,7 +72,7 @@ export function withCompiledEncoder(
 
 function planJob(
   job: JobConfig,
-  folder: string,
+  { folder, encoder: { use: shippedFor } }: Config,
   { encoder, review }: { encoder(): VectorSpace; review(): EncoderReview },
   { env, place = inPlace }: ManifestOptions,
 ): Job {
@@ -88,13 +88,16 @@ function planJob(
       resolve: (path) => resolve(folder, path),
       place: (path, precision) =>
         use === 'module' ? place(path, 'code') : place(modelFile(path, { precision, project: folder, warn }), 'model'),
-      shippedHead,
+      shippedHead: (head) => shippedHead(head, shippedFor),
       encoder: () => ({ ...encoder(), credits: review().credits }),
       bundle: bundleStep,
     });
+    if (planned.label && planned.models?.shipped && shippedFor) planned.models.multilingual = true;
     // From the options as the user wrote them: the planned ones hold paths that differ between computers.
+    // The choice of shipped models counts too, so that the rows which the English ones declined are tried again.
+    const models = planned.models?.multilingual ? [shippedFor] : [];
     const version = createHash('sha256')
-      .update(JSON.stringify([use, options, planned.code]))
+      .update(JSON.stringify([use, options, planned.code, ...models]))
       .digest('hex')
       .slice(0, 12);
     if (planned.vector || (planned.models?.usesEncoder && !planned.models.shipped)) warnings.push(...review().warnings);

@@ -11,6 +11,7 @@ import { listFiles, type SourceFile } from '../../functions/files/read/list-file
 import type { Row } from '../../functions/job/batch.ts';
 import type { TableJob } from '../../functions/job/job.ts';
 import type { ReadOptions } from '../../functions/job/read-options.ts';
+import { languageAdvice, needsEnglish } from '../../functions/postgres/check/text-sample.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
 import { counted, excerpt, note } from '../output.ts';
 import { progressDisplay } from '../progress.ts';
@@ -63,11 +64,13 @@ export async function importFiles(
     options,
   };
   const url = await findUrlColumn(files, plan);
-  const { surveys, articles, skipped, used, filling } = await checkArticles(files, plan, dateOrder, url);
+  const { surveys, articles, skipped, used, filling, sample } = await checkArticles(files, plan, dateOrder, url);
   for (const [name, key] of Object.entries(column)) {
     if (key && articles > 0 && !used.has(name)) note(`No record has "${key}", so --column leaves ${name} unfilled.`);
   }
   for (const line of articles > 0 ? filling.notes(column) : []) note(line);
+  const foreign = needsEnglish(job) ? await languageAdvice(sample) : undefined;
+  if (foreign) note(foreign);
 
   async function* allArticles(): AsyncIterable<SentArticle> {
     for (const [file, { order, repeated }] of surveys) {
@@ -168,6 +171,7 @@ interface FileSurvey {
 async function checkArticles(files: SourceFile[], plan: ImportPlan, given: DateOrder | undefined, url: string) {
   const surveys = new Map<SourceFile, FileSurvey>();
   const filling = watchFilling(plan.job);
+  const texts = evenSample<string[]>();
   const counts = { articles: 0, skipped: 0 };
   const findings: ImportFindings = {
     ignored: new Set(),
@@ -185,6 +189,7 @@ async function checkArticles(files: SourceFile[], plan: ImportPlan, given: DateO
     for await (const { values, feedId } of articlesIn(file, plan, readDate, findings)) {
       counts.articles += 1;
       filling.add(values);
+      texts.offer(() => plan.job.text.map((name) => String(values[name] ?? '').slice(0, SAMPLED_CHARACTERS)));
       for (const mark of [values[url], feedId && `id ${feedId}`]) {
         if (typeof mark !== 'string' || mark === '') continue;
         // A hash is smaller, and does not keep alive the whole piece of the file that the URL was cut from.
@@ -206,7 +211,24 @@ async function checkArticles(files: SourceFile[], plan: ImportPlan, given: DateO
     const values = `${counted(repaired.values, 'value')} (first at ${repaired.place})`;
     note(`Replaced NUL or half of a surrogate pair, which Postgres cannot store, in ${values}.`);
   }
-  return { surveys, filling, used: findings.used, ...counts };
+  return { surveys, filling, sample: texts.kept(), used: findings.used, ...counts };
+}
+
+const MAX_SAMPLED = 200;
+const SAMPLED_CHARACTERS = 2000;
+
+/** Keeps every nth of a stream whose length is not known, doubling n whenever there are too many. */
+function evenSample<Member>() {
+  let [members, offered, step]: [Member[], number, number] = [[], 0, 1];
+  return {
+    offer(make: () => Member): void {
+      if (offered++ % step === 0) members.push(make());
+      if (members.length <= MAX_SAMPLED) return;
+      members = members.filter((_, index) => index % 2 === 0);
+      step *= 2;
+    },
+    kept: () => members,
+  };
 }
 
 /** Looks out for what would make a run's results wrong or absent without any error: a label given, or no body. */

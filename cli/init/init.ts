@@ -19,7 +19,7 @@ export async function init(table: string | undefined, env: NodeJS.ProcessEnv): P
   if (!namesServer(env)) throw new ConfigError('Set DATABASE_URL to the database that has your table.');
 
   const { jobs, encoder } = planManifest(loadConfig(), { env: {}, concurrency: 1 });
-  const { job, statements, advice, namesSchema } = await withDatabase(env, (db) =>
+  const { job, isMultilingual, statements, advice, namesSchema } = await withDatabase(env, (db) =>
     db.transaction(async () => {
       await db.script('SET TRANSACTION READ ONLY');
       const { relation, passedOver } = await chooseTable(db, table);
@@ -30,7 +30,7 @@ export async function init(table: string | undefined, env: NodeJS.ProcessEnv): P
     }, 'ROLLBACK'),
   );
 
-  const config = new Document({ jobs: { news: job } });
+  const config = new Document({ ...(isMultilingual && { encoder: 'multilingual' }), jobs: { news: job } });
   visit(config, { Seq: (_, list) => void Object.assign(list, { flow: true }) });
   writeFileSync(FILE, config.toString({ flowCollectionPadding: false }), { flag: 'wx' });
   // Not through `print`, which would change a name that has a control character in it.

@@ -1,12 +1,7 @@
 import sql from 'sql-template-tag';
 import { InputError } from '../../functions/errors.ts';
 import type { PlannedStep } from '../../functions/job/planned-step.ts';
-import {
-  foreignLanguagesIn,
-  LANGUAGE_REMEDY,
-  markupIn,
-  sampleTexts,
-} from '../../functions/postgres/check/text-sample.ts';
+import { foreignLanguagesIn, markupIn, sampleTexts } from '../../functions/postgres/check/text-sample.ts';
 import type { Database } from '../../functions/postgres/connection.ts';
 import { describeRelation, type Relation, tableNameOf } from '../../functions/postgres/table/catalog.ts';
 import { installedVectorType } from '../../functions/postgres/table/create.ts';
@@ -78,7 +73,8 @@ export async function survey(db: Database, relation: Relation, steps: PlannedSte
     ),
     blank && 'It has blanks where it has no value, and those will be filled.',
     markup && `${markup}, so the job starts with clean. The table keeps its own text.`,
-    foreign && `${foreign}, and ${LANGUAGE_REMEDY}.`,
+    foreign &&
+      `${foreign}, so the encoder is multilingual. Its first use downloads 480 MB. For English alone, remove that line and put the step { use: language, keep: [en] } first.`,
     relation.rowSecurity &&
       'It has row security, which limits this user. Run pressrun as one who may update every row.',
     relation.columns.some(({ name }) => name === 'updated_at') &&
@@ -91,6 +87,7 @@ export async function survey(db: Database, relation: Relation, steps: PlannedSte
       `To leave the table as it is, skip the SQL and give the job a side table: dest: { table: ${JSON.stringify(`${relation.name.slice(0, 50)}_labels`)} }`,
   ];
   return {
+    isMultilingual: foreign !== undefined,
     job: { source, steps: [...(markup ? ['clean'] : []), ...steps.map(({ use }) => use)] },
     statements: [...hazards.comments, ...added.extension, ...statements, ...added.statements],
     advice: advice.filter((line) => typeof line === 'string'),

@@ -8,7 +8,7 @@ import { BRANCH_FEATURES, featureWidth, PASS_FEATURES } from './features.ts';
 import type { Head } from './head.ts';
 import { applyHead } from './head.ts';
 import type { SharedEncoder } from './shared-encoder.ts';
-import { requireLatinScript } from './unreadable.ts';
+import { languageGuard, requireLatinScript } from './unreadable.ts';
 
 const FORMAT = 'pressrun-head';
 /** Version 2 adds the branch. A head that does not read it is written as version 1, which older releases can load. */
@@ -35,6 +35,7 @@ const wordModelSchema = z.object({
 
 const plainHeadSchema = z.object({
   encoder: z.string(),
+  reads: z.object({ languages: z.array(z.string()), scripts: z.array(z.string()) }).optional(),
   labels: z.array(z.string()).min(2),
   features: z.array(z.enum(PASS_FEATURES)).min(1),
   layers: z.array(z.object({ weights: floatsSchema, bias: floatsSchema })).min(1),
@@ -47,12 +48,13 @@ const branchHeadSchema = plainHeadSchema.extend({
 });
 
 /** The content of a `.head` file. */
-export function formatHead({ encoder, branch, labels, features, layers, wordModel }: Head): string {
+export function formatHead({ encoder, branch, reads, labels, features, layers, wordModel }: Head): string {
   const content = {
     format: FORMAT,
     version: branch === undefined ? 1 : 2,
     encoder,
     branch,
+    reads,
     labels,
     features,
     layers: layers.map(({ weights, bias }) => ({ weights: toBase64(weights), bias: toBase64(bias) })),
@@ -109,11 +111,13 @@ export async function loadHeadClassifier(bytes: Uint8Array, open: () => Promise<
   const encoder = await open();
   checkHead(head, encoder);
   const featuresFor = head.branch === undefined ? encoder.features : encoder.withBranch;
+  // Only the shipped English heads read the branch. A user's own head may have learnt any language.
+  const forEnglish = head.branch === undefined ? undefined : requireLatinScript;
+  const requireReadable = head.reads ? await languageGuard(head.reads) : forEnglish;
   return {
     labels: head.labels,
     async classify(text, scope) {
-      // Only the shipped English heads read the branch. A user's own head may have learnt any script.
-      if (head.branch !== undefined) requireLatinScript(text);
+      requireReadable?.(text);
       return applyHead(head, text, await featuresFor(text, scope));
     },
   };

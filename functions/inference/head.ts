@@ -1,5 +1,13 @@
 import { type FeatureName, type Features, joinFeatures } from './features.ts';
-import { addWordLogits, lowerCaseWords, openingOf, type WordModel, wordVector } from './word-model.ts';
+import type { Readable } from './unreadable.ts';
+import {
+  addWordLogits,
+  dampedWordVector,
+  lowerCaseWords,
+  openingOf,
+  type WordModel,
+  wordVector,
+} from './word-model.ts';
 
 /** A fully connected layer. `weights` has a row of inputs for each entry of `bias`. */
 export interface Layer {
@@ -13,6 +21,8 @@ export interface Head {
   encoder: string;
   /** The id of the branch, if it reads that branch's features. */
   branch?: string;
+  /** If present, it declines a text that is clearly in another language or script, and damps its word model. */
+  reads?: Readable;
   labels: string[];
   features: FeatureName[];
   /** With ReLU between them. Scaling and calibration are folded into the weights. */
@@ -43,7 +53,9 @@ export function logitsOf(head: Omit<Head, 'encoder' | 'labels'>, text: string, f
   const { layers, wordModel } = head;
   const input = joinFeatures(features, head.features);
   const logits = layers.reduce((values, layer, depth) => applyLayer(layer, depth > 0 ? relu(values) : values), input);
-  return wordModel ? addWordLogits(logits, wordModel, wordVector(wordModel, lowerCaseWords(openingOf(text)))) : logits;
+  if (!wordModel) return logits;
+  const vectorOf = head.reads ? dampedWordVector : wordVector;
+  return addWordLogits(logits, wordModel, vectorOf(wordModel, lowerCaseWords(openingOf(text))));
 }
 
 export function softmax(logits: Float32Array): number[] {

@@ -1,5 +1,6 @@
 import type { EncoderFacts } from './encoder-folder.ts';
 import { TEXT_LIMIT } from './text-limit.ts';
+import { unigramSchema, unigramTokenizer } from './unigram.ts';
 import { wordPieceSchema, wordPieceTokenizer } from './word-piece.ts';
 
 /** More than prose needs, so that one pass nearly always yields enough tokens. */
@@ -10,7 +11,8 @@ const SPARE_TOKENS = 100;
 /** Any other `tokenizer.json`. The library tokenises all that it is given, so it is given a little at first. */
 async function libraryTokenizer(definition: object, maxTokens: number) {
   const { Tokenizer } = await import('@huggingface/tokenizers');
-  const tokenizer = new Tokenizer(definition, {});
+  const unigram = unigramSchema.safeParse(definition).data;
+  const tokenizer = unigram ? unigramTokenizer(unigram, Tokenizer) : new Tokenizer(definition, {});
   return (text: string): number[] => {
     for (let size = maxTokens * CHARACTERS_PER_TOKEN; ; size *= 2) {
       const { ids } = tokenizer.encode(text.slice(0, size).toWellFormed());

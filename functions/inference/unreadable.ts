@@ -32,6 +32,33 @@ export function requireLatinScript(text: string): void {
   const script = scriptRead(text);
   if (script === 'Latin') return;
   throw new UnreadableTextError(
-    `its text is in ${script} script, which the English models cannot read: add a backend that can`,
+    `its text is in ${script} script, which the English models cannot read: set "encoder: multilingual", or add a backend that can`,
   );
+}
+
+/** What a multilingual model reads: ISO 639-1 codes, and scripts as `mainScript` names them. */
+export interface Readable {
+  languages: string[];
+  scripts: string[];
+}
+
+/** Names can make a detector take an English headline for Filipino or Hausa. One of these words outweighs that. */
+const ENGLISH_WORD = /(?<!\p{L})(the|and|with|from|over|after|new|news|says|will|into|about)(?!\p{L})/iu;
+const MAX_HEADLINE_LENGTH = 160;
+
+/** Makes the function that throws for a text which is clearly in none of the languages that a model reads. */
+export async function languageGuard({ languages, scripts }: Readable): Promise<(text: string) => void> {
+  const { languageName, surelyNotAmong } = await import('./detect-language.ts');
+  return (text) => {
+    const opening = openingOf(withoutMarkup(text));
+    const script = scriptRead(text);
+    if (script === 'Latin' && opening.length <= MAX_HEADLINE_LENGTH && ENGLISH_WORD.test(opening)) return;
+    const language = surelyNotAmong(opening, languages);
+    // The detectors name no language at all for a script that they lack, such as Khmer.
+    if (language === undefined && scripts.includes(script)) return;
+    const found = language === undefined ? `is in ${script} script` : `seems to be in ${languageName(language)}`;
+    throw new UnreadableTextError(
+      `its text ${found}, which the multilingual models cannot read: add a backend that can, such as a language model`,
+    );
+  };
 }

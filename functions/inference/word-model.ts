@@ -44,3 +44,12 @@ export function addWordLogits(logits: Float32Array, { weights }: WordModel, vect
   }
   return logits;
 }
+
+/**
+ * The same for a text that may be in another language than the model's. A few chance matches would get the whole unit
+ * length, so the vector shrinks with the square of the share of words that the model knows: near 1 in its own language.
+ */
+export function dampedWordVector(model: WordModel, words: string[]): WordVector {
+  const known = words.filter((word) => model.words.has(word)).length / words.length;
+  return wordVector(model, words).map(({ position, value }) => ({ position, value: value * known ** 2 }));
+}

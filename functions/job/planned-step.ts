@@ -31,8 +31,10 @@ export const stepFactsSchema = z.object({
       pin: z.string().optional(),
       /** What its credits add to the pinned model's id, for the options that change the values. */
       pinSuffix: z.string().optional(),
-      /** True if the pinned model ships with pressrun, and so runs on the default encoder whatever `encoder` is. */
+      /** True if the pinned model ships with pressrun, and so runs on the multilingual encoder or else the default one. */
       shipped: z.boolean().optional(),
+      /** True if that shipped model is the multilingual one. */
+      multilingual: z.boolean().optional(),
       /** The `model` of every credit that it can give, but for the pinned one's. */
       ids: z.array(z.string()),
     })

@@ -27,7 +27,7 @@ export const languageStep = defineStep({
   }),
 
   async open({ into, keep }, { text }) {
-    const { detectLanguage, languageName } = await import('./detect-language.ts');
+    const { detectLanguage, languageName } = await import('../inference/detect-language.ts');
     const kept = keep && new Set<string | null>([keep].flat());
     return (items, batch) =>
       items.flatMap((item) => {

@@ -7,6 +7,7 @@ import { checkEncoderInt8 } from '../int8-check.ts';
 import { bertGraph } from './bert-graph.ts';
 import { BRANCH_TAP, branchId } from './branch-graph.ts';
 import { contentOf, type Model, readModelFile, sha256 } from './model.ts';
+import { multilingualModel } from './multilingual-model.ts';
 import { type EncoderOptions, idOf, isDefaultModel, modelOf } from './source.ts';
 
 /** Raise it whenever the same model would compile to other bytes. A test holds the two together. */
@@ -60,7 +61,8 @@ export function compileEncoder(options: EncoderOptions): string {
   return folder;
 }
 
-/** How int8 suits a model. The tests hold the default one to fp32, so a first run need not wait for the comparison. */
+/** How int8 suits a model. The tests hold our two to fp32, so a first run need not wait for the comparison. */
 export function int8Findings(model: Model): ReturnType<typeof checkEncoderInt8> {
-  return isDefaultModel(model) ? { warning: undefined, wasWrong: false } : checkEncoderInt8(model.origin, idOf(model));
+  const isOurs = model === multilingualModel || isDefaultModel(model);
+  return isOurs ? { warning: undefined, wasWrong: false } : checkEncoderInt8(model.origin, idOf(model));
 }

@@ -6,9 +6,14 @@ import { readNamedModel } from '../locate-model.ts';
 import { defaultModel } from './default-model.ts';
 import { readFolderModel } from './folder-model.ts';
 import { type Model, sha256, unusable } from './model.ts';
+import { multilingualModel } from './multilingual-model.ts';
 
 /** The `encoder` key of `pressrun.yaml`. */
 export const encoderOptionsSchema = z.strictObject({
+  use: z
+    .literal('multilingual')
+    .optional()
+    .describe('An encoder for about 50 languages, with topic and sentiment models of its own'),
   path: z
     .string()
     .min(1)
@@ -27,8 +32,8 @@ export type EncoderOptions = z.input<typeof encoderOptionsSchema> & {
 export type Precision = z.infer<typeof encoderOptionsSchema>['precision'];
 
 /** The model that these options choose. */
-export function modelOf({ path, project = '.' }: EncoderOptions): Model {
-  if (path === undefined) return defaultModel;
+export function modelOf({ use, path, project = '.' }: EncoderOptions): Model {
+  if (path === undefined) return use === 'multilingual' ? multilingualModel : defaultModel;
   return readNamedModel(path, project, (folder) => {
     if (isHubModel(path) || (existsSync(folder.path) && statSync(folder.path).isDirectory()))
       return readFolderModel(folder);
@@ -66,10 +71,10 @@ export function describeEncoder(options: EncoderOptions): { id: string; dimensio
   return { id: idOf(model), dimension: model.architecture.width };
 }
 
-/** Whether a model is the default one, or a copy of it. The shipped topic and sentiment models fit no other. */
+/** Whether a model is the default one, or a copy of it. The shipped English models fit no other. */
 export const isDefaultModel = (model: Model) => idOf(model) === idOf(defaultModel);
 
-/** The encoder that the shipped models run on: the configured one if they fit it, so that a text gets one pass. */
+/** The encoder that the shipped English models run on: the configured one if they fit it, so that a text gets one pass. */
 export function shippedModelsEncoder(options: EncoderOptions): EncoderOptions {
   return isDefaultModel(modelOf(options)) ? options : {};
 }

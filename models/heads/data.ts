@@ -23,7 +23,7 @@ const rowSchema = z.object({
 type DataRow = z.infer<typeof rowSchema>;
 
 /** A text with whichever labels it has. One that is held out calibrates the scores, and is never trained on. */
-export interface Story extends Pick<DataRow, 'topic' | 'sentiment' | 'tone'> {
+export interface Story extends Pick<DataRow, 'source' | 'topic' | 'sentiment' | 'tone'> {
   text: string;
   heldOut: boolean;
 }
@@ -62,6 +62,7 @@ function readStories(dataFolder: string, { file, content }: (typeof SETS)[keyof 
     const row = rowSchema.parse(JSON.parse(line));
     return {
       text: modelInput(textOf({ title: row.title, content: content(row) }, ['title', 'content'])),
+      source: row.source,
       topic: row.topic,
       sentiment: row.sentiment ?? row.label,
       tone: row.tone,

@@ -64,7 +64,7 @@ test.each([
 test('HTML and other languages among the pending rows are noticed, until the job has the steps for them', async () => {
   const { open } = await setUp(`${articleTable()} ${threeArticles()} INSERT INTO newsarticle (content) VALUES
     ('<p class="lead">The bridge is shut.</p>'), ('Die Brücke bleibt wegen der Bauarbeiten bis Montag gesperrt.')`);
-  const advice = [/^1 of 5 .* HTML.* clean/, /^1 of 5 .* \(de\).*keep: \[en\]/].map((text) =>
+  const advice = [/^1 of 5 .* HTML.* clean/, /^1 of 5 .* \(de\).*encoder: multilingual.*keep: \[en\]/].map((text) =>
     expect.stringMatching(text),
   );
   const job = await open();

@@ -1,5 +1,6 @@
 // Markup and other languages get labels like any text, and wrong ones. A sample shows whether the job needs another step.
 import sql, { empty, type Sql } from 'sql-template-tag';
+import type { Job } from '../../job/job.ts';
 import type { EncoderEntry } from '../../job/manifest.ts';
 import { markupOf } from '../../steps/prose.ts';
 import type { Database } from '../connection.ts';
@@ -61,14 +62,28 @@ export async function foreignLanguagesIn(rows: string[][]) {
       (text) => (text.match(/\p{L}/gu)?.length ?? 0) >= MIN_LETTERS && (text.match(ENGLISH_WORDS)?.length ?? 0) < 2,
     );
   if (!isNotable(doubtful.length, rows)) return undefined;
-  const { surelyNotEnglish } = await import('../../steps/detect-language.ts');
+  const { surelyNotEnglish } = await import('../../inference/detect-language.ts');
   const languages = doubtful.flatMap((text) => surelyNotEnglish(text) ?? []);
   if (!isNotable(languages.length, rows)) return undefined;
   return `${languages.length} of ${rows.length} sampled rows are not in English (${[...new Set(languages)].slice(0, 5).join(', ')})`;
 }
 
-export const LANGUAGE_REMEDY =
-  'the shipped models read only English: put the step { use: language, keep: [en] } before them to skip such rows';
+const LANGUAGE_REMEDY =
+  'the default models read only English: set "encoder: multilingual" in pressrun.yaml, or put the step { use: language, keep: [en] } before them to skip such rows';
+
+/** Whether a job gives rows of any language to a model that reads only English. */
+export function needsEnglish({ steps }: Pick<Job, 'steps'>, encoder?: EncoderEntry): boolean {
+  const first = steps.findIndex(({ models }) => models);
+  if (steps.slice(0, first).some(({ use, options }) => use === 'language' && options.keep !== undefined)) return false;
+  const isEnglishEncoder = encoder?.id.startsWith('all-MiniLM-L6-v2');
+  return steps.some(({ models }) => (models?.shipped ? !models.multilingual : models?.usesEncoder && isEnglishEncoder));
+}
+
+/** What to do about the other languages in a sample, if it has any, for a job that `needsEnglish`. */
+export async function languageAdvice(rows: string[][]): Promise<string | undefined> {
+  const foreign = await foreignLanguagesIn(rows);
+  return foreign && `${foreign}, and ${LANGUAGE_REMEDY}.`;
+}
 
 /** What the job's models would misread in the rows that a run is after, or in any rows if there is no `goal`. */
 export async function textAdvice(table: Table, goal: Goal | undefined, encoder: EncoderEntry | undefined) {
@@ -79,11 +94,8 @@ export async function textAdvice(table: Table, goal: Goal | undefined, encoder: 
   // A step that rewrites the text may clean it or translate it.
   if (before.some(({ writes }) => writes?.some((name) => text.includes(name)))) return [];
   const cleans = before.some(({ use }) => use === 'clean');
-  const isEnglishEncoder = encoder?.id.startsWith('all-MiniLM-L6-v2');
-  const needsEnglish =
-    steps.some(({ models }) => models?.shipped || (models?.usesEncoder && isEnglishEncoder)) &&
-    !before.some(({ use, options }) => use === 'language' && options.keep !== undefined);
-  if (cleans && !needsEnglish) return [];
+  const isForEnglish = needsEnglish(table.job, encoder);
+  if (cleans && !isForEnglish) return [];
 
   const columns = table.text.map(({ column }) => column);
   const rows = await sampleTexts(table.db, table.relation, columns, table.key, {
@@ -91,10 +103,9 @@ export async function textAdvice(table: Table, goal: Goal | undefined, encoder: 
     where: goal ? isWanted(table, goal) : inScope(table),
   });
   const markup = cleans ? undefined : markupIn(rows);
-  const foreign = needsEnglish ? await foreignLanguagesIn(rows) : undefined;
   return [
     markup &&
       `${markup} in their text, which models take for words: put the step clean first in job "${table.job.name}".`,
-    foreign && `${foreign}, and ${LANGUAGE_REMEDY}.`,
+    isForEnglish ? await languageAdvice(rows) : undefined,
   ].filter((advice) => advice !== undefined);
 }

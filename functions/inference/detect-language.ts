@@ -1,6 +1,6 @@
 import { eld } from 'eld/extrasmall';
 import { franc } from 'franc-min';
-import { inMainScript, withoutMarkup, withoutQuotations } from '../inference/writing-system.ts';
+import { inMainScript, withoutMarkup, withoutQuotations } from './writing-system.ts';
 
 /** ELD reads the first 350 bytes of what it is given, so a longer text is judged by windows from all over it. */
 const WINDOW_LENGTH = 160;
@@ -10,6 +10,12 @@ const MAX_LENGTH = 18_000;
 
 /** English is ruled out where it scores less than this share of the best language's score. */
 const MARGIN = { sure: 0.85, unsure: 0.7 };
+
+/**
+ * ELD scores a headline about 0.75 for its own language, and seldom under 0.55. A language that ELD lacks gets 0.3 to
+ * 0.5 for its nearest. English headlines that are full of names go lower than the others do.
+ */
+const POOR_FIT = { shareOfOwn: 0.8, english: 0.38, other: 0.55 };
 
 const LANGUAGE_NAMES = new Intl.DisplayNames('en', { type: 'language' });
 
@@ -29,8 +35,7 @@ export const detectLanguage = (text: string) => languageOf(sampleOf(text));
 /** Such as `Russian (ru)`. */
 export const languageName = (code: string) => `${LANGUAGE_NAMES.of(code)} (${code})`;
 
-function languageOf(sample: string): string | null {
-  const result = eld.detect(sample);
+function languageOf(sample: string, result = eld.detect(sample)): string | null {
   if (result.isReliable()) return result.language;
   const other = twoLetters(franc(sample));
   return other && !ELD_LANGUAGES.has(other) ? other : result.language || null;
@@ -45,6 +50,22 @@ export function surelyNotEnglish(text: string): string | undefined {
   const scores = result.getScores();
   const english = (scores.en ?? 0) / Math.max(0.01, ...Object.values(scores));
   return english < (result.isReliable() ? MARGIN.sure : MARGIN.unsure) ? language : undefined;
+}
+
+/**
+ * The language of a text that is clearly in none of some languages. Neither detector is sure of a headline, so its
+ * word is taken only if ELD also finds the text a poor fit for every one of those languages.
+ */
+export function surelyNotAmong(text: string, languages: string[]): string | undefined {
+  const sample = sampleOf(text);
+  const result = eld.detect(sample);
+  const language = languageOf(sample, result);
+  if (language === null || languages.includes(language)) return undefined;
+  const scores = result.getScores();
+  const bestFit = Math.max(0, ...languages.map((each) => scores[each] ?? 0));
+  const own = scores[language];
+  const poorFit = own ? POOR_FIT.shareOfOwn * own : result.language === 'en' ? POOR_FIT.english : POOR_FIT.other;
+  return bestFit < poorFit ? language : undefined;
 }
 
 /**
