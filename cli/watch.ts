@@ -30,7 +30,7 @@ export async function followWatch(runtime: Runtime, input: ExecutionInput, json:
         warn(warnings);
         note(`Watching ${[input.job].flat().join(', ')} for new and edited rows. Ctrl-C stops.`);
       },
-      trouble: (message) =>
+      reportError: (message) =>
         note(message === undefined ? 'Watching again.' : `pressrun: ${message} (It will keep trying.)`),
       progress(run) {
         // In a log, a line of progress before every small run would only double its length.

@@ -15,7 +15,7 @@ export interface Watcher {
 export interface LastingWatcher extends Watcher {
   started(warnings: string[]): void;
   /** Why no work can be done for now, or undefined once that has passed. */
-  trouble(message: string | undefined): void;
+  reportError(message: string | undefined): void;
 }
 
 /** A place where the state machine runs: this computer, or a deployed stack. */

@@ -75,13 +75,20 @@ export async function importFiles(
   async function* allArticles(): AsyncIterable<SentArticle> {
     for (const [file, { order, repeated }] of surveys) {
       const digest = digester(job, url);
-      for await (const { values, feedId } of articlesIn(file, plan, readDatesAs(order), unheardFindings())) {
+      // Releases up to 0.2 left the URL out of the digest unless its column was called `url`.
+      const withoutUrl = url === 'url' ? undefined : digester(job, 'url');
+      for await (const { values, feedId } of articlesIn(file, plan, readDatesAs(order), unreportedFindings())) {
         const address = String(values[url] ?? '');
-        // Every item of some feeds links to the site's front page.
-        const isShared =
-          repeated.has(address) || !ADDRESS.test(address) || (feedId !== undefined && FRONT_PAGE.test(address));
+        // Some feeds and exports give the site's front page for every article.
+        const isShared = repeated.has(address) || !ADDRESS.test(address) || FRONT_PAGE.test(address);
         const id = feedId === undefined || repeated.has(`id ${feedId}`) ? undefined : hash(feedId);
-        yield { digest: digest(values), feedId: id, sharesUrl: isShared, values };
+        yield {
+          digest: digest(values),
+          digestWithoutUrl: withoutUrl?.(values),
+          feedId: id,
+          sharesUrl: isShared,
+          values,
+        };
       }
     }
   }
@@ -126,10 +133,10 @@ export async function importFiles(
 
 /** A URL, whole or without its scheme or host, and not a placeholder such as N/A. */
 const ADDRESS = /^(\w+:)?\/|^[\w-]+(\.[\w-]+)+\//;
-const FRONT_PAGE = /^\w+:\/\/[^/?#]+\/?$/;
+const FRONT_PAGE = /^(\w+:\/\/)?[^/?#]*\/?$/;
 
 /** For a reading of the files whose findings another reading reports. */
-const unheardFindings = (): ImportFindings => ({ ignored: new Set(), used: new Set(), skipped() {} });
+const unreportedFindings = (): ImportFindings => ({ ignored: new Set(), used: new Set(), skipped() {} });
 
 /** How many articles show which column has the URLs, where no name does. */
 const SAMPLE_ARTICLES = 20;
@@ -142,7 +149,7 @@ async function findUrlColumn([file]: SourceFile[], plan: ImportPlan): Promise<st
   );
   if (named || !file) return named?.name ?? 'url';
   const sample: Row[] = [];
-  for await (const { values } of articlesIn(file, plan, readDatesAs(undefined), unheardFindings())) {
+  for await (const { values } of articlesIn(file, plan, readDatesAs(undefined), unreportedFindings())) {
     if (sample.push(values) === SAMPLE_ARTICLES) break;
   }
   return (
@@ -170,7 +177,7 @@ interface FileSurvey {
 /** Reads all files through and writes nothing. It gives their counts and a survey of each, or refuses them. */
 async function checkArticles(files: SourceFile[], plan: ImportPlan, given: DateOrder | undefined, url: string) {
   const surveys = new Map<SourceFile, FileSurvey>();
-  const filling = watchFilling(plan.job);
+  const filling = trackFilledColumns(plan.job);
   const texts = evenSample<string[]>();
   const counts = { articles: 0, skipped: 0 };
   const findings: ImportFindings = {
@@ -232,8 +239,10 @@ function evenSample<Member>() {
 }
 
 /** Looks out for what would make a run's results wrong or absent without any error: a label given, or no body. */
-function watchFilling({ steps, text }: TableJob) {
-  const labels = steps.flatMap(({ label }) => (label ? { ...label, articles: 0, strangers: new Set<string>() } : []));
+function trackFilledColumns({ steps, text }: TableJob) {
+  const labels = steps.flatMap(({ label }) =>
+    label ? { ...label, articles: 0, unknownValues: new Set<string>() } : [],
+  );
   const body = text.length > 1 ? text.at(-1) : undefined;
   let hasBody = false;
   return {
@@ -244,15 +253,15 @@ function watchFilling({ steps, text }: TableJob) {
         if (value === '') continue;
         label.articles += 1;
         const isKnown = label.values?.some((known) => known.toLowerCase() === value.toLowerCase()) ?? true;
-        if (!isKnown && label.strangers.size < 3) label.strangers.add(JSON.stringify(excerpt(value, 40)));
+        if (!isKnown && label.unknownValues.size < 3) label.unknownValues.add(JSON.stringify(excerpt(value, 40)));
       }
     },
     /** `chosen` has the columns that the user has named, and so knows about. */
     notes(chosen: Record<string, string>): string[] {
       const notes = labels
         .filter(({ articles }) => articles > 0)
-        .map(({ column, articles, strangers }) => {
-          const odd = strangers.size > 0 ? ` Some are not among the labels: ${[...strangers].join(', ')}.` : '';
+        .map(({ column, articles, unknownValues }) => {
+          const odd = unknownValues.size > 0 ? ` Some are not among the labels: ${[...unknownValues].join(', ')}.` : '';
           return (
             `The file's own values fill ${column} in ${counted(articles, 'article')}, and no run replaces them.${odd} ` +
             `To have pressrun choose, import with --column ${column}= or set them to NULL.`

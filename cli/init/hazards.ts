@@ -1,6 +1,6 @@
 // What adding columns to a table, or updating its rows, would do to whatever else depends on it. None of it is an error
 // to Postgres, so `init` is the only one to say so.
-import sql from 'sql-template-tag';
+import sql, { type Sql } from 'sql-template-tag';
 import type { Database } from '../../functions/postgres/connection.ts';
 import { familyOf, type Relation } from '../../functions/postgres/table/catalog.ts';
 
@@ -21,12 +21,15 @@ export async function findHazards(db: Database, relation: Relation, addsColumns:
 
   const sendColumns = addsColumns ? publications.filter(({ listsColumns }) => !listsColumns) : [];
   const sendTables = publications.filter(({ everyTable }) => everyTable);
+  const sendSchema = publications.filter(({ everyTable, namesTable }) => !everyTable && !namesTable);
   const replication = [
     sendColumns.length > 0 &&
       `The table is published (${names(sendColumns)}). Add the new columns on every subscriber first, or it stops at the next write.`,
     sendTables.length > 0 &&
       `All tables are published (${names(sendTables)}), so a subscriber also stops at the first run unless it has pressrun's own: ` +
         'the schema pressrun, and any side table. Publish a list of tables instead.',
+    sendSchema.length > 0 &&
+      `Its whole schema is published (${names(sendSchema)}), so a side table would also stop a subscriber that lacks it.`,
   ].filter((line) => line !== false);
   const others = [
     addsColumns && keeper && `${keeper} manages this schema, and may drop or expose columns that it does not know.`,
@@ -45,13 +48,16 @@ export async function findHazards(db: Database, relation: Relation, addsColumns:
 
 /** The publications of the table, of a partition of it or of the table that it is a partition of. */
 function publicationsOf(db: Database, { oid }: Relation) {
+  const isRelated = (table: Sql) =>
+    sql`(${table} IN ${familyOf(oid)} OR ${table} IN (SELECT relid FROM pg_partition_ancestors(${oid}::oid)))`;
   // As JSON, because column lists came with Postgres 15.
-  return db.query<{ name: string; everyTable: boolean; listsColumns: boolean }>(sql`
-    SELECT p.pubname AS name, p.puballtables AS "everyTable", bool_and(to_json(r) ->> 'prattrs' IS NOT NULL) AS "listsColumns"
+  return db.query<{ name: string; everyTable: boolean; namesTable: boolean; listsColumns: boolean }>(sql`
+    SELECT p.pubname AS name, p.puballtables AS "everyTable", bool_and(to_json(r) ->> 'prattrs' IS NOT NULL) AS "listsColumns",
+      bool_or(EXISTS (SELECT FROM pg_publication_rel n WHERE n.prpubid = p.oid AND ${isRelated(sql`n.prrelid`)})) AS "namesTable"
     FROM pg_publication p JOIN pg_publication_tables t USING (pubname)
     JOIN pg_namespace n ON n.nspname = t.schemaname JOIN pg_class c ON c.relnamespace = n.oid AND c.relname = t.tablename
     LEFT JOIN pg_publication_rel r ON r.prpubid = p.oid AND r.prrelid = c.oid
-    WHERE c.oid IN ${familyOf(oid)} OR c.oid IN (SELECT relid FROM pg_partition_ancestors(${oid}::oid))
+    WHERE ${isRelated(sql`c.oid`)}
     GROUP BY 1, 2 ORDER BY 1`);
 }
 

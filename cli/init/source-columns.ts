@@ -164,6 +164,7 @@ function wordsInDocument(document: string): number {
 export async function findDetails(
   db: Database,
   relation: Relation,
+  key: Column | undefined,
   { measured, text }: Awaited<ReturnType<typeof findText>>,
 ) {
   const strings = measured.filter(({ column }) => column.category === 'S' && !text.includes(column));
@@ -173,7 +174,8 @@ export async function findDetails(
   const addresses = strings.filter(
     ({ column, values }) => holdsArticleUrls(column.name, values) && new Set(values).size > values.length / 2,
   );
-  return {
+  const keyOfUrls = key?.category === 'S' && URL_NAMES.map(fold).includes(fold(key.name)) ? key : undefined;
+  const details = {
     published_at: await findDate(
       db,
       relation,
@@ -182,8 +184,13 @@ export async function findDetails(
         .map(({ column }) => column),
     ),
     source: best(named([...OUTLET_NAMES, 'site', 'newspaper', 'provider', 'feed_name', 'feed_title', 'feed'])),
-    url: best([...named(URL_NAMES), ...addresses]),
+    url: keyOfUrls ?? best([...named(URL_NAMES), ...addresses]),
   };
+  // `source.columns` also applies to `source.key` and `source.text`, so their names must not be given to other columns.
+  const namesake = (name: string) => [key, ...text].find((column) => column?.name === name);
+  return Object.entries(details).flatMap(([name, column]) =>
+    column && (namesake(name) ?? column) === column ? { name, own: column.name } : [],
+  );
 }
 
 /** ISO 8601 and RSS's spelling, which searches can read from a text column. */

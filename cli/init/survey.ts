@@ -32,9 +32,7 @@ export async function survey(db: Database, relation: Relation, steps: PlannedSte
       `Table "${tableNameOf(relation)}" has no column that looks like text, or none that this user may read.`,
     );
   const placements = await placeOutputs(db, relation, steps, dimension);
-  const details = Object.entries(await findDetails(db, relation, found)).flatMap(([name, column]) =>
-    column ? { name, own: column.name } : [],
-  );
+  const details = await findDetails(db, relation, key, found);
   const renamed = [...details, ...placements].filter(({ name, own }) => own !== name);
   const sample = await sampleTexts(db, relation, text, key);
   const [markup, foreign] = [markupIn(sample), await foreignLanguagesIn(sample)];

@@ -11,7 +11,7 @@ import { isRejection } from '../postgres/failures.ts';
 import { withoutWaiting } from '../postgres/give-way.ts';
 import { quoted } from '../postgres/identifiers.ts';
 import { type Column, hasDefault, relationSql, tableNameOf } from '../postgres/table/catalog.ts';
-import { asKey, cell, keyIsIn, keysOf, keyText, md5Prefix, source, textHash } from '../postgres/table/expressions.ts';
+import { asKey, cell, keyIsIn, keysOf, keyText, md5Prefix, textHash } from '../postgres/table/expressions.ts';
 import type { Field, Table } from '../postgres/table/table.ts';
 import { touch } from '../postgres/wave/write.ts';
 import { emptyStaleValues } from '../postgres/withdraw.ts';
@@ -69,6 +69,7 @@ async function importPage(table: ImportTable, page: Article[], update: boolean, 
     rest = rest.slice(fresh.length + matches.length);
     if (update) {
       const updated = await correct(table, matches);
+      await recordMatches(table, matches, updated);
       for (const job of updated.length > 0 ? [table, ...(await otherJobs())] : [])
         await emptyStaleValues(job, updated, undefined);
       result.updated += updated.length;
@@ -98,11 +99,7 @@ function urlOf(table: ImportTable, { values, sharesUrl }: Article): string | und
  * among them, which can be matched only once that has been written.
  */
 async function matchRows(table: ImportTable, articles: Article[]) {
-  const byDigest = await importedRows(
-    table,
-    'import_digest',
-    articles.map(({ digest }) => digest),
-  );
+  const byDigest = await rowsByDigest(table, articles);
   const unknown = articles.filter(({ digest }) => !byDigest.has(digest));
   const byFeedId = await importedRows(
     table,
@@ -121,7 +118,7 @@ async function matchRows(table: ImportTable, articles: Article[]) {
   for (const article of articles) {
     const { digest, feedId } = article;
     const url = urlOf(table, article);
-    const [ofFeed, ofUrl] = [byFeedId.get(feedId ?? ''), byUrl.get(url ?? '')];
+    const [ofFeed, ofUrl] = [byFeedId.get(feedId ?? '')?.key, byUrl.get(url ?? '')];
     const key = byDigest.get(digest) ?? (urlIsUnique ? (ofUrl ?? ofFeed) : (ofFeed ?? ofUrl));
     const marks = Object.entries({ digest, feedId, url, key }).flatMap(([kind, mark]) =>
       mark === undefined ? [] : `${kind} ${mark}`,
@@ -141,16 +138,35 @@ function identity(table: ImportTable): Sql {
     : textHash(table);
 }
 
-/** The keys of the rows that were imported with these digests or feed ids, and are still there. */
+/** The keys of the rows that were imported with the same text and URL as these articles, by the articles' digests. */
+async function rowsByDigest(table: ImportTable, articles: Article[]): Promise<Map<string, string>> {
+  const rows = await importedRows(
+    table,
+    'import_digest',
+    articles.flatMap(({ digest, digestWithoutUrl }) => [digest, digestWithoutUrl ?? []].flat()),
+  );
+  return new Map(
+    articles.flatMap(({ digest, digestWithoutUrl, values }): [string, string][] => {
+      const old = rows.get(digestWithoutUrl ?? '');
+      const row = rows.get(digest) ?? (table.url && old?.url === values[table.url.name] ? old : undefined);
+      return row ? [[digest, row.key]] : [];
+    }),
+  );
+}
+
+/** The rows that were imported with these digests or feed ids, and are still there. */
 async function importedRows(table: ImportTable, column: 'import_digest' | 'feed_id', wanted: string[]) {
-  if (wanted.length === 0) return new Map<string, string>();
+  type Found = { id: string; key: string; url: string | null };
+  if (wanted.length === 0) return new Map<string, Found>();
   // `+ 0` keeps the planner off the primary key, whose statistics are stale in the middle of an import.
-  const rows = await table.db.query<{ id: string; key: string }>(sql`
-    SELECT replace(p.${raw(column)}::text, '-', '') AS id, p.key FROM pressrun.provenance p
-    WHERE p.${raw(column)} = ANY (${wanted}::uuid[]) AND p.table_id + 0 = ${table.tableId}
-      AND (SELECT p.import_identity IN (${identity(table)}, ${textHash(table)}) FROM ${source(table)}
-           WHERE ${cell(table.key)} = ${asKey(table, sql`p.key`)} LIMIT 1)`);
-  return new Map(rows.map(({ id, key }) => [id, key]));
+  const rows = await table.db.query<Found>(sql`
+    SELECT replace(p.${raw(column)}::text, '-', '') AS id, p.key, present.url
+    FROM pressrun.provenance p, LATERAL (
+      SELECT p.import_identity IN (${identity(table)}, ${textHash(table)}) AS is_same,
+        ${table.url ? cell(table.url.column) : raw('NULL')}::text AS url
+      FROM ${relationSql(table.relation)} t WHERE ${cell(table.key)} = ${asKey(table, sql`p.key`)} LIMIT 1) present
+    WHERE p.${raw(column)} = ANY (${wanted}::uuid[]) AND p.table_id + 0 = ${table.tableId} AND present.is_same`);
+  return new Map(rows.map((row) => [row.id, row]));
 }
 
 /** The keys of the rows that have these URLs, whoever put them there. A URL that several rows have identifies none. */
@@ -220,14 +236,26 @@ async function correct(table: ImportTable, matches: Match[]): Promise<Match[]> {
   const assignments = fields.map(
     ({ column }, index) => sql`${quoted(column.name)} = coalesce(${value(index)}, ${cell(column)})`,
   );
-  const rows = await table.db.query<WrittenRow>(sql`
+  const rows = await table.db.query(sql`
     UPDATE ${relationSql(table.relation)} t SET ${join(assignments)} ${touch(table)} FROM ${from} WHERE ${pairs}
-    RETURNING ${keyText(table)} AS key, ${identity(table)} AS identity`);
+    RETURNING 1`);
   if (rows.length !== changed.length) throw turnedAway(table);
-  const articles = new Map(changed.map(({ key, article }) => [key, article]));
+  return changed;
+}
+
+/**
+ * Records which article each row now holds, also where a row that was found by its URL needed no correction. Otherwise
+ * the next poll would take a later edit in the table for a difference, and overwrite it.
+ */
+async function recordMatches(table: ImportTable, matches: Match[], corrected: Match[]): Promise<void> {
+  const unrecorded = [...corrected, ...matches.filter(({ sameText }) => !sameText)];
+  if (unrecorded.length === 0) return;
+  const rows = await table.db.query<WrittenRow>(sql`
+    SELECT DISTINCT ON (1) ${keyText(table)} AS key, ${identity(table)} AS identity
+    FROM ${relationSql(table.relation)} t WHERE ${keyIsIn(table, unrecorded)}`);
+  const articles = new Map(unrecorded.map(({ key, article }) => [key, article]));
   const inOrder = rows.flatMap(({ key }) => articles.get(key) ?? []);
   await recordImport(table, rows, inOrder, raw('feed_id = coalesce(excluded.feed_id, p.feed_id)'));
-  return changed;
 }
 
 /** Neighbours that leave the same columns to their defaults can share a statement. */
@@ -255,7 +283,10 @@ async function insert(table: ImportTable, articles: Article[]): Promise<void> {
     SELECT ${join(names)} FROM ${from}
     RETURNING ${keyText(table)} AS key, ${identity(table)} AS identity`);
   if (rows.length !== articles.length) throw turnedAway(table);
-  await recordImport(table, rows, articles, raw("entries = '{}', feed_id = excluded.feed_id"));
+  // A reused key's own columns are new, but a chunk table or a side table may still have the old row's results. Their
+  // entries stay, as only those can show the next run that the results are of another text.
+  const columns = table.relation.columns.map(({ name }) => name);
+  await recordImport(table, rows, articles, sql`entries = p.entries - ${columns}::text[], feed_id = excluded.feed_id`);
 }
 
 const turnedAway = ({ relation }: Table) =>

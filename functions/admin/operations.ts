@@ -126,6 +126,8 @@ export const operations = {
           /** This and `feedId` are hashes, of 32 hex digits. */
           digest: z.string(),
           feedId: z.string().optional(),
+          /** The digest that releases up to 0.2 gave it, where the column of URLs is not called `url`. */
+          digestWithoutUrl: z.string().optional(),
           /** True if its URL does not tell it from other articles. */
           sharesUrl: z.boolean().optional(),
           values: row,

@@ -29,8 +29,8 @@ export async function withdrawValues(table: Table, rows: Keyed[]): Promise<Keyed
     const keys = sql`SELECT ${cell(table.key)}::text AS key FROM ${source(table)} WHERE ${keyIsIn(table, some)}`;
     const ours = await table.db.query<Keyed>(sql`${keys} ${await lockClause(table, some)}`);
     await emptyStaleValues(table, ours, undefined);
-    const reached = new Set(keysOf(ours));
-    return some.filter(({ key }) => !reached.has(key));
+    const lockedByUs = new Set(keysOf(ours));
+    return some.filter(({ key }) => !lockedByUs.has(key));
   });
   return [...locked, ...blocked];
 }
@@ -41,23 +41,27 @@ interface StaleRow extends Keyed {
 }
 
 /**
- * The same for rows that the caller has locked, and also for those that a run's models may have misread. A refresh
- * also empties the values of other models.
- * Returns the keys of the rows that it emptied. A row that the table will not have emptied keeps its values.
+ * Empties the values that are of an earlier text, in rows that the caller has locked. For a run it also empties those
+ * that its models may have misread, and for a refresh those of other models. Returns the keys of the rows that it
+ * emptied, without those in which a constraint or a trigger kept such a value.
  */
 export async function emptyStaleValues(table: Table, rows: Keyed[], run: Goal | undefined): Promise<Set<string>> {
   const { db } = table;
   const emptied = new Set<string>();
   const stale = outputsOf(table).map((output) => hasProvenance(table, outdated(output, run?.pins, run?.refresh)));
+  const staleAmong = (some: Keyed[]) =>
+    db.query<StaleRow>(sql`
+      SELECT ${cell(table.key)}::text AS key, ARRAY[${join(stale)}] AS stale
+      FROM ${source(table)} WHERE ${keyIsIn(table, some)} AND (${join(stale, ' OR ')})`);
   // A deferred constraint would otherwise speak only at COMMIT, against the caller's whole transaction.
   if (rows.length > 0) await db.script('SET CONSTRAINTS ALL IMMEDIATE');
   await bisect(rows, async (some) => {
     const found = await db.attempt(async () => {
-      const found = await db.query<StaleRow>(sql`
-        SELECT ${cell(table.key)}::text AS key, ARRAY[${join(stale)}] AS stale
-        FROM ${source(table)} WHERE ${keyIsIn(table, some)} AND (${join(stale, ' OR ')})`);
-      if (found.length > 0) await emptyOutputs(table, found);
-      return found;
+      const before = await staleAmong(some);
+      if (before.length === 0) return [];
+      await emptyOutputs(table, before);
+      const kept = new Set(keysOf(await staleAmong(before)));
+      return before.filter(({ key }) => !kept.has(key));
     });
     for (const { key } of found) emptied.add(key);
   });

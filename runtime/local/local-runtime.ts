@@ -123,7 +123,7 @@ export function localRuntime({ config: configPath, env = process.env, readOnly =
         const ended: RunSummary[] = [];
         const listener = { ...watcher, ended: (summary: RunSummary) => void ended.push(summary) };
         await execute({ ...input, job: job.name, limit }, pools, resources, listener, signal).catch((error) =>
-          watcher.trouble(messageOf(error)),
+          watcher.reportError(messageOf(error)),
         );
         const [summary] = ended;
         if (summary) watcher.ended(summary);
@@ -141,7 +141,15 @@ export function localRuntime({ config: configPath, env = process.env, readOnly =
         watcher.started(warnings);
         const dimension = resources.manifest.encoder?.dimension;
         await watchJobs(
-          { jobs, env: fullEnv, dimension, hasStatistics: !database, openDatabase, run, trouble: watcher.trouble },
+          {
+            jobs,
+            env: fullEnv,
+            dimension,
+            hasStatistics: !database,
+            openDatabase,
+            run,
+            reportError: watcher.reportError,
+          },
           signal,
         );
       } finally {

@@ -5,14 +5,15 @@
 // must not keep new rows waiting. A look that finds nothing starts no run, and so leaves no history.
 
 import { setTimeout } from 'node:timers/promises';
-import { DatabaseUnavailableError, messageOf } from '../../functions/errors.ts';
+import { ConfigError, DatabaseUnavailableError, messageOf } from '../../functions/errors.ts';
 import type { RunSummary } from '../../functions/history/records.ts';
 import type { TableJob } from '../../functions/job/job.ts';
 import { reopenEditedRows, serverActivity, tableActivity } from '../../functions/postgres/changes.ts';
 import { type Database, withDatabase } from '../../functions/postgres/connection.ts';
 import { isTimeout } from '../../functions/postgres/failures.ts';
 import { countPending } from '../../functions/postgres/ledger/claims.ts';
-import { openTable } from '../../functions/postgres/table/open.ts';
+import { findSource, openTable } from '../../functions/postgres/table/open.ts';
+import type { Table } from '../../functions/postgres/table/table.ts';
 import { releaseDeadRuns } from './recovery.ts';
 
 /** The loop's intervals, in milliseconds. */
@@ -28,10 +29,10 @@ export const WATCH_PACE = {
 
 /** The most that the first wait is multiplied by: for a broken service, and for rows that stay pending. */
 const MAX_BACKOFF = { broken: 12, stuck: 60 };
-/** A slow look is followed by a pause this many times as long, which bounds the share of a core that looks take. */
-const REST = { look: 4, edits: 30 };
+/** A slow look is followed by a cooldown this many times as long, which bounds the share of a core that looks take. */
+const COOLDOWN_FACTOR = { look: 4, edits: 30 };
 
-export interface WatchSetUp {
+export interface WatchOptions {
   jobs: TableJob[];
   env: NodeJS.ProcessEnv;
   dimension: number | undefined;
@@ -41,33 +42,35 @@ export interface WatchSetUp {
   openDatabase(): Promise<void>;
   /** Runs one job once. It gives no summary if the run could not even start. */
   run(job: TableJob): Promise<RunSummary | undefined>;
-  /** Hears of each new reason why the database cannot be looked at, and with undefined that it can again. */
-  trouble(message: string | undefined): void;
+  /** Called with each error that stops a look, and with undefined when an outage has ended. */
+  reportError(message: string | undefined): void;
   pace?: typeof WATCH_PACE;
 }
 
 /** What the loop remembers of a job. The times are from `performance.now()`. */
 interface WatchedJob {
   job: TableJob;
+  /** Whether its table has been there at any look. */
+  hadTable?: boolean;
   /** The server's activity at the last look, and the earliest and the latest time for the next. */
   look: { activity?: string; notBefore: number; dueAt: number };
   /** The table's activity when edits were last looked for, and the earliest time to look again. */
   edits: { activity?: string; notBefore: number };
   /** Set while runs get nowhere: a service is `broken`, or this many rows stay `pending`, as locked ones do. */
-  setback?: { runs: number; until: number; broken: boolean; pending: number };
+  backoff?: { runs: number; until: number; broken: boolean; pending: number };
 }
 
 /** Watches until `signal` aborts. No error ends it: whatever is wrong may be a restart or a migration, and pass. */
-export async function watchJobs({ pace = WATCH_PACE, ...rest }: WatchSetUp, signal: AbortSignal): Promise<void> {
-  const watched = rest.jobs.map(
+export async function watchJobs({ pace = WATCH_PACE, ...options }: WatchOptions, signal: AbortSignal): Promise<void> {
+  const watched = options.jobs.map(
     (job): WatchedJob => ({ job, look: { notBefore: 0, dueAt: 0 }, edits: { notBefore: 0 } }),
   );
   const pause = () => setTimeout(pace.poll, undefined, { signal }).catch(() => {});
-  const watch = { ...rest, pace, watched, signal, pause };
+  const watch = { ...options, pace, watched, signal, pause };
   await Promise.all([runPendingRows(watch), reopenEdits(watch)]);
 }
 
-interface RunningLoops extends Required<WatchSetUp> {
+interface RunningLoops extends Required<WatchOptions> {
   watched: WatchedJob[];
   signal: AbortSignal;
   /** Waits until the next poll, or the end. */
@@ -81,15 +84,15 @@ async function runPendingRows(watch: RunningLoops): Promise<void> {
 
   /** Polls until something fails. The server may be another by then, and a run's claims may have been left behind. */
   async function poll(db: Database): Promise<void> {
-    for (let [failed, tidyAt] = [false, 0]; !failed && !signal.aborted; ) {
-      if (performance.now() >= tidyAt) {
+    for (let [failed, releaseAt] = [false, 0]; !failed && !signal.aborted; ) {
+      if (performance.now() >= releaseAt) {
         await releaseDeadRuns(env, true);
-        tidyAt = performance.now() + pace.look;
+        releaseAt = performance.now() + pace.look;
       }
-      if (outage !== undefined) watch.trouble(undefined);
+      if (outage !== undefined) watch.reportError(undefined);
       outage = undefined;
-      const outcomes: TurnOutcome[] = [];
-      for (const each of watched) if (!signal.aborted) outcomes.push(await takeTurn(db, each, watch));
+      const outcomes: PollOutcome[] = [];
+      for (const each of watched) if (!signal.aborted) outcomes.push(await runIfDue(db, each, watch));
       failed = outcomes.includes('failed');
       if (!outcomes.includes('ran')) await watch.pause();
     }
@@ -100,7 +103,7 @@ async function runPendingRows(watch: RunningLoops): Promise<void> {
       await watch.openDatabase();
       await withDatabase(env, poll);
     } catch (error) {
-      if (!signal.aborted && messageOf(error) !== outage) watch.trouble(messageOf(error));
+      if (!signal.aborted && messageOf(error) !== outage) watch.reportError(messageOf(error));
       outage = messageOf(error);
       for (const { look } of watched) look.dueAt = 0;
       await watch.pause();
@@ -108,39 +111,51 @@ async function runPendingRows(watch: RunningLoops): Promise<void> {
   }
 }
 
-type TurnOutcome = 'idle' | 'ran' | 'failed';
+type PollOutcome = 'idle' | 'ran' | 'failed';
 
 /** Runs a job if it has work. One that no longer fits its table backs off as if its run had failed, and holds up no other. */
-async function takeTurn(db: Database, watched: WatchedJob, watch: RunningLoops): Promise<TurnOutcome> {
+async function runIfDue(db: Database, watched: WatchedJob, watch: RunningLoops): Promise<PollOutcome> {
   try {
     const pending = await rowsToDo(db, watched, watch);
     if (pending === 0 || watch.signal.aborted) return 'idle';
     recordOutcome(watched, pending, await watch.run(watched.job), watch.pace);
   } catch (error) {
     if (error instanceof DatabaseUnavailableError) throw error;
-    watch.trouble(messageOf(error));
+    watch.reportError(messageOf(error));
     recordOutcome(watched, 0, undefined, watch.pace);
   }
-  return watched.setback?.broken ? 'failed' : 'ran';
+  return watched.backoff?.broken ? 'failed' : 'ran';
 }
 
 /** How many rows a run should be started for now. Zero also if it is not yet time to look, or to try again. */
 async function rowsToDo(db: Database, watched: WatchedJob, { pace, dimension }: RunningLoops): Promise<number> {
-  const { job, look, setback } = watched;
+  const { look, backoff } = watched;
   const started = performance.now();
-  const isBackingOff = setback !== undefined && started < setback.until;
-  if (started < look.notBefore || (isBackingOff && setback.broken)) return 0;
+  const isBackingOff = backoff !== undefined && started < backoff.until;
+  if (started < look.notBefore || (isBackingOff && backoff.broken)) return 0;
   const activity = await serverActivity(db);
   if (activity === look.activity && started < look.dueAt) return 0;
 
   const { free } = await db.transaction(async () =>
-    countPending(await openTable(db, job, dimension), { refresh: false, pins: {} }),
+    countPending(await openWatchedTable(db, watched, dimension), { refresh: false, pins: {} }),
   );
   const ended = performance.now();
-  const dueAt = Math.min(ended + pace.look, isBackingOff ? setback.until : Number.POSITIVE_INFINITY);
-  watched.look = { activity, notBefore: ended + Math.min(pace.look, REST.look * (ended - started)), dueAt };
-  if (free === 0) watched.setback = undefined;
-  return isBackingOff && free === setback.pending ? 0 : free;
+  const dueAt = Math.min(ended + pace.look, isBackingOff ? backoff.until : Number.POSITIVE_INFINITY);
+  watched.look = { activity, notBefore: ended + Math.min(pace.look, COOLDOWN_FACTOR.look * (ended - started)), dueAt };
+  if (free === 0) watched.backoff = undefined;
+  return isBackingOff && free === backoff.pending ? 0 : free;
+}
+
+/** Creates a missing table only at first. Later a migration or a restore has dropped it, and would find ours in its way. */
+async function openWatchedTable(db: Database, watched: WatchedJob, dimension: number | undefined): Promise<Table> {
+  const { job } = watched;
+  const table = watched.hadTable && !(await findSource(db, job)) ? undefined : await openTable(db, job, dimension);
+  // If it was dropped between those two calls, throwing rolls the creation back.
+  if (!table || (watched.hadTable && table.created)) {
+    throw new ConfigError(`Table "${job.source.table}" of job "${job.name}" is no longer there.`);
+  }
+  watched.hadTable ||= !table.created;
+  return table;
 }
 
 async function reopenEdits(watch: RunningLoops): Promise<void> {
@@ -149,19 +164,20 @@ async function reopenEdits(watch: RunningLoops): Promise<void> {
     for (const watched of watch.watched) {
       const started = performance.now();
       // While runs fail, an edited row is better off with its old values than with none.
-      if (signal.aborted || started < watched.edits.notBefore || watched.setback?.broken) continue;
+      if (signal.aborted || started < watched.edits.notBefore || watched.backoff?.broken) continue;
       await withDatabase(env, (db) => lookForEdits(db, watched, watch)).catch((error) => {
-        // The other loop tells of an outage. A time-out has the same class, but only this statement meets it.
-        if (!(error instanceof DatabaseUnavailableError) || isTimeout(error.cause)) watch.trouble(messageOf(error));
+        // The other loop reports an outage. A time-out has the same class, but only this statement meets it.
+        if (!(error instanceof DatabaseUnavailableError) || isTimeout(error.cause)) watch.reportError(messageOf(error));
       });
-      const rest = Math.max(pace.edits, REST.edits * (performance.now() - started));
-      watched.edits.notBefore = started + Math.min(pace.look, rest);
+      const cooldown = Math.max(pace.edits, COOLDOWN_FACTOR.edits * (performance.now() - started));
+      watched.edits.notBefore = started + Math.min(pace.look, cooldown);
     }
   }
 }
 
-async function lookForEdits(db: Database, { job, edits }: WatchedJob, watch: RunningLoops): Promise<void> {
-  const table = await db.transaction(() => openTable(db, job, watch.dimension));
+async function lookForEdits(db: Database, watched: WatchedJob, watch: RunningLoops): Promise<void> {
+  const { edits } = watched;
+  const table = await db.transaction(() => openWatchedTable(db, watched, watch.dimension));
   const activity = (watch.hasStatistics ? await tableActivity(table) : undefined) ?? (await serverActivity(db));
   if (activity !== edits.activity && (await reopenEditedRows(table, watch.signal))) edits.activity = activity;
 }
@@ -174,12 +190,12 @@ function recordOutcome(
 ): void {
   const broken = !summary || summary.error !== undefined || summary.deferred > 0;
   watched.look = { notBefore: 0, dueAt: 0 };
-  if (!broken && summary.processed > 0) {
-    watched.setback = undefined;
+  if (!broken && summary.processed + summary.skipped > 0) {
+    watched.backoff = undefined;
     return;
   }
-  const { setback } = watched;
-  const runs = setback && (broken || setback.pending === pending) ? setback.runs + 1 : 0;
+  const { backoff } = watched;
+  const runs = backoff && (broken || backoff.pending === pending) ? backoff.runs + 1 : 0;
   const wait = pace.backoff * Math.min(2 ** runs, broken ? MAX_BACKOFF.broken : MAX_BACKOFF.stuck);
-  watched.setback = { runs, until: performance.now() + wait, broken, pending };
+  watched.backoff = { runs, until: performance.now() + wait, broken, pending };
 }

@@ -187,6 +187,7 @@ test.each([
 test.each([
   ['CREATE PUBLICATION feed FOR TABLE posts', /published \(feed\).*every subscriber first/, true],
   ['CREATE PUBLICATION everything FOR ALL TABLES', /All tables are published.*the schema pressrun/, true],
+  ['CREATE PUBLICATION site FOR TABLES IN SCHEMA public', /schema is published \(site\).*side table/, true],
   ['CREATE TABLE strapi_migrations (id int)', /Strapi manages/, false],
   [
     'CREATE TRIGGER quiet BEFORE UPDATE ON posts FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()',
@@ -203,6 +204,18 @@ test.each([
     ]),
   );
   expect(/^-- .*subscriber/.test(statements[0])).toBe(inSql);
+});
+
+test.each([
+  ['url text PRIMARY KEY, title text, link text', { key: 'url', text: ['title'] }, undefined],
+  ['link text PRIMARY KEY, title text, comments text', { key: 'link', text: ['title'] }, { url: 'link' }],
+  ['id text PRIMARY KEY, source text, site text', { key: 'id', text: ['source'] }, { url: 'site' }],
+])('with %s, no other column takes the name or the place of the key or the text', async (columns, source, renamed) => {
+  const { url } = await setUp(`CREATE TABLE posts (${columns});
+    INSERT INTO posts VALUES ('https://post.example/cup', 'A late goal settled the final.', 'https://talk.example/1')`);
+  const { job } = await surveyOf(url);
+  expect(job.source).toMatchObject(source);
+  expect(job.source.columns).toEqual(renamed);
 });
 
 test('a publication that lists its columns will not send the new ones, and gets no warning', async () => {

@@ -144,3 +144,42 @@ test("it says when the file's values fill a label, and when nothing fills the co
   expect(notes).toMatch(/Nothing fills content.*only title.*--column content=NAME/);
   expect((await take(file, { column: { topic: '', content: '' } })).notes).toBe('Ignored 1 column: Topic.');
 });
+
+test('an article that 0.2 imported is known again though its link identifies nothing, and a copy is still new', async () => {
+  const { take, sql } = await prepare(articleTable({ link: 'text' }));
+  const articles = (link) => lines({ title: 'Cup won', link }, { title: 'Race lost', link });
+  await take(articles('https://post.example/live'), { column: { link: '' } });
+  await sql("UPDATE newsarticle SET link = 'https://post.example/live'");
+  expect(await take(articles('https://post.example/live'))).toMatchObject({ imported: 0, duplicates: 2 });
+  expect(await take(articles('https://times.example/live'))).toMatchObject({ imported: 2 });
+});
+
+test("an update overwrites no article for sharing a site's front page", async () => {
+  const { take, column } = await prepare('');
+  await take(lines({ title: 'Cup won', url: 'https://post.example/' }));
+  await take(lines({ title: 'Vote set', url: 'https://post.example/' }), { update: true });
+  expect(await column('title')).toEqual(['Cup won', 'Vote set']);
+});
+
+test("polling also leaves a later edit of a row that was the application's own", async () => {
+  const { take, sql, column } = await prepare(`${articleTable({ url: 'text' })}
+    INSERT INTO newsarticle (title, content, url) VALUES ('Cup won', 'More.', 'https://post.example/cup')`);
+  const poll = () => take(feed(['2', 'https://post.example/cup', 'Cup won']), { update: true });
+  await poll();
+  await sql("UPDATE newsarticle SET content = 'The whole story.'");
+  await poll();
+  expect(await column('content')).toEqual(['The whole story.']);
+});
+
+test.each([
+  ['a side table', { ...ECHO, dest: { table: 'results' } }, 'topic'],
+  ['a chunk table', { steps: ['split'], dest: { table: 'results' } }, 'content'],
+])("an article that is imported under an old key does not get the old row's results in %s", async (_, config, name) => {
+  const { take, job, sql, column } = await prepare(articleTable(), config);
+  await take(lines({ title: 'Cup', content: 'A late goal.' }));
+  await job.run();
+  await sql('TRUNCATE newsarticle RESTART IDENTITY');
+  await take(lines({ title: 'Vote', content: 'It is in May.' }));
+  await job.run();
+  expect(await column(name, 'results')).toEqual([expect.stringContaining('in May')]);
+});

@@ -99,6 +99,16 @@ describe('a value does not outlive its text', () => {
   });
 });
 
+test('a skipped row is quarantined even if a trigger keeps its old value', async () => {
+  const keep = `CREATE FUNCTION keep() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+      NEW.topic = coalesce(NEW.topic, OLD.topic); RETURN NEW; END $$;
+    CREATE TRIGGER keep BEFORE UPDATE ON newsarticle FOR EACH ROW EXECUTE FUNCTION keep();`;
+  const { sql, job } = await filled({ steps: ['topic', 'sentiment'] }, {}, keep);
+  await sql("UPDATE newsarticle SET title = '', content = '', sentiment = NULL WHERE id = 2");
+  expect(await job.run()).toMatchObject({ skipped: 1 });
+  expect(await job.run()).toMatchObject({ pending: 0 });
+});
+
 test('a skipped row in a foreign partition comes back when it is edited', async () => {
   const { sql, open, url, column } =
     await setUp(`${articleTable({ id: 'serial' }).replace(';', ' PARTITION BY RANGE (id);')}

@@ -101,3 +101,40 @@ test.each([
   expect(await job.run()).toMatchObject({ error: refusal(cause) });
   expect(await column('count(*)', table)).toEqual(before);
 });
+
+test('a side table is refused under another key until it has been emptied', async () => {
+  const { sql, open, column } = await filled();
+  await sql('ALTER TABLE newsarticle ADD number int UNIQUE; UPDATE newsarticle SET number = 5 - id');
+  const job = await open({ ...ECHO, ...SIDE, source: { key: 'number' } });
+  expect(await job.run()).toMatchObject({ error: refusal(/by its key "id".*empty it/) });
+  expect(await column('source_id', RESULTS)).toEqual([1, 2, 3]);
+  await sql('TRUNCATE labels');
+  expect(await job.run()).toMatchObject({ processed: 3 });
+  await sql('ALTER TABLE newsarticle ADD note text');
+  expect(await job.run()).toMatchObject({ status: 'succeeded', pending: 0 });
+});
+
+test("a copy that takes the source's name keeps the side table through later migrations", async () => {
+  const { sql, job } = await filled();
+  await sql(`ALTER TABLE newsarticle RENAME TO old; CREATE TABLE newsarticle (LIKE old INCLUDING ALL);
+    INSERT INTO newsarticle TABLE old`);
+  await job.run();
+  await sql('ALTER TABLE newsarticle ADD note text');
+  expect(await job.run()).toMatchObject({ status: 'succeeded', pending: 0 });
+});
+
+test("a key that is deleted during a run and used again after it does not get the old row's results", async () => {
+  const { sql, job, column } = await filled();
+  await sql("INSERT INTO newsarticle (title) VALUES ('New')");
+  await job.run({}, (task) => task === 'Partition' && sql('DELETE FROM newsarticle WHERE id = 1'));
+  await sql("INSERT INTO newsarticle (id, title) VALUES (1, 'Bakery')");
+  await job.run();
+  expect((await column('topic', RESULTS))[0]).toBe('Bakery');
+});
+
+test("a row without a source_id in the user's own side table is no orphan", async () => {
+  const { open, column } = await setUp(`${SOURCE} CREATE TABLE labels (source_id int UNIQUE, topic text);
+    INSERT INTO labels VALUES (NULL, 'Mine')`);
+  await (await open({ ...ECHO, ...SIDE })).run();
+  expect(await column('topic', 'labels WHERE source_id IS NULL')).toEqual(['Mine']);
+});

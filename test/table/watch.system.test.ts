@@ -12,26 +12,26 @@ const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 50 
 const PACE = { poll: 10, edits: 50, look: 1000, backoff: 200 };
 
 /** The loop in this process and at a quick pace. `runs` has the summary of each run that it starts, and when. */
-async function watching(database, config, { run, hasStatistics = false } = {}) {
+async function watching(database, config, { run, hasStatistics = false, pace = PACE } = {}) {
   const job = await database.open(config);
   const { jobs } = (await job.admin('manifest', {})).manifest;
-  const [runs, troubles, stop] = [[], [], new AbortController()];
+  const [runs, errors, stop] = [[], [], new AbortController()];
   async function runOnce() {
     const at = performance.now();
     runs.push({ ...(await (run ?? job.run)()), at });
     return runs.at(-1);
   }
-  const trouble = (message) => troubles.push(message);
+  const reportError = (message) => errors.push(message);
   const env = { DATABASE_URL: database.url };
   const done = watchJobs(
-    { jobs, env, hasStatistics, openDatabase: async () => {}, run: runOnce, trouble, pace: PACE },
+    { jobs, env, hasStatistics, openDatabase: async () => {}, run: runOnce, reportError, pace },
     stop.signal,
   );
   onTestFinished(() => {
     stop.abort();
     return done;
   });
-  return { runs, troubles };
+  return { runs, errors };
 }
 
 test.each([
@@ -42,7 +42,7 @@ test.each([
   async (_name, more, results, hasStatistics) => {
     const database = await setUp(articleTable());
     const { sql, column } = database;
-    const { runs, troubles } = await watching(database, { ...ECHO, ...more }, { hasStatistics });
+    const { runs, errors } = await watching(database, { ...ECHO, ...more }, { hasStatistics });
     await sql(threeArticles());
     await eventually(() => expect(runs).toMatchObject([{ processed: 3 }]));
     await sql(`UPDATE ${results.split(' ')[0]} SET topic = 'Mine' WHERE topic ~ '^Rates';
@@ -50,7 +50,7 @@ test.each([
     await eventually(() => expect(runs).toMatchObject([{}, { processed: 1 }]));
     expect(await column('topic', results)).toEqual(['Mine', 'Cup won Edited.']);
     await setTimeout(10 * PACE.edits);
-    expect([runs.length, troubles]).toEqual([2, []]);
+    expect([runs.length, errors]).toEqual([2, []]);
   },
 );
 
@@ -67,11 +67,30 @@ test('an edit from before it started is picked up, and a change of model is not'
 
 test('a migration that breaks the job is told of and outlasted', async () => {
   const database = await setUp(articleTable());
-  const { runs, troubles } = await watching(database, ECHO);
+  const { runs, errors } = await watching(database, ECHO);
   await database.sql(`ALTER TABLE newsarticle DROP topic; ${threeArticles()}`);
-  await eventually(() => expect(troubles[0]).toMatch(/no column "topic"/));
+  await eventually(() => expect(errors[0]).toMatch(/no column "topic"/));
   await database.sql('ALTER TABLE newsarticle ADD topic text');
   await eventually(() => expect(runs).toMatchObject([{ processed: 3 }]));
+});
+
+test('a table that a migration has dropped is waited for, and not created in its way', async () => {
+  const database = await setUp(articleTable() + threeArticles());
+  const { runs, errors } = await watching(database, ECHO);
+  await eventually(() => expect(runs).toHaveLength(1));
+  await database.sql('DROP TABLE newsarticle');
+  await eventually(() => expect(errors.join()).toMatch(/no longer there/));
+  await database.sql(articleTable() + threeArticles());
+  await eventually(() => expect(runs).toMatchObject([{}, { processed: 3 }]));
+});
+
+test('a row that comes while another is being skipped is not taken for a stuck one', async () => {
+  const database = await setUp(`${articleTable()} INSERT INTO newsarticle (title) VALUES ('')`);
+  const job = await database.open(ECHO);
+  const arrive = `INSERT INTO newsarticle (id, title) VALUES (2, 'New') ON CONFLICT DO NOTHING`;
+  const run = () => job.run({}, (task) => task === 'Finish' && database.sql(arrive));
+  const { runs } = await watching(database, ECHO, { run, pace: { ...PACE, backoff: 600_000 } });
+  await eventually(() => expect(runs).toMatchObject([{ skipped: 1 }, { processed: 1 }]));
 });
 
 test('against a broken service it waits twice as long each time, whatever rows come', async () => {

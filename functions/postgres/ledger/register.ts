@@ -55,6 +55,8 @@ export async function registerJob(table: OpenedTable): Promise<Records> {
 const keyOf = ({ key }: OpenedTable, name = key.name) =>
   `${name} ${key.type.replace(/\d$/, '').replace('varchar', 'text')}`;
 
+const keyColumnOf = ({ key }: Pick<TableRecord, 'key'>) => key.slice(0, key.lastIndexOf(' '));
+
 async function findTable(table: OpenedTable, version?: number): Promise<TableRecord | undefined> {
   const { oid, schema, name } = table.relation;
   const tables = raw(
@@ -75,8 +77,8 @@ async function findTable(table: OpenedTable, version?: number): Promise<TableRec
 }
 
 /** Whether the key column has been converted in place, as from text to uuid. Most keys are then spelled as before. */
-const keyWasRetyped = ({ key, same }: TableRecord, table: OpenedTable) =>
-  same && key !== keyOf(table) && key.slice(0, key.lastIndexOf(' ')) === table.key.name;
+const keyWasRetyped = (record: TableRecord, table: OpenedTable) =>
+  record.same && record.key !== keyOf(table) && keyColumnOf(record) === table.key.name;
 
 /** Forgets the keys that no row has now, as they may not be valid in the key's new type. */
 async function forgetLostKeys(table: OpenedTable, tableId: number): Promise<void> {
@@ -111,7 +113,7 @@ async function registerTable(table: OpenedTable): Promise<number> {
   const { db, relation } = table;
   await lockForCreating(db);
   const known = await findTable(table);
-  await refuseSharedSideTable(table, known?.id ?? 0);
+  await takeOverSideTable(table, known);
   const values = sql`${relation.schema}, ${relation.name}, ${keyOf(table)}, ${relation.oid}::oid`;
   const names = JSON.stringify({ ...(known?.same ? known.names : {}), ...namesOf(table) });
   if (known && (known.same || !known.moved)) {
@@ -127,18 +129,26 @@ async function registerTable(table: OpenedTable): Promise<number> {
   return id;
 }
 
-/** Two sources' keys would collide in one side table, and each job would delete the other's rows as orphans. */
-async function refuseSharedSideTable({ db, relation, side }: OpenedTable, tableId: number): Promise<void> {
+/**
+ * Takes the side table over from any other record that names it, which is refused unless it is empty. Rows under another
+ * table's keys, or another key column's, would pass for this source's results or be deleted as orphans.
+ */
+async function takeOverSideTable(table: OpenedTable, known: TableRecord | undefined): Promise<void> {
+  const { db, relation, side } = table;
   if (!side) return;
-  const [other] = await db.query<{ name: string }>(sql`
-    SELECT c.relname AS name FROM pressrun.tables t JOIN pg_class c ON c.oid = t.relation, jsonb_each_text(t.names) known
-    WHERE t.id <> ${tableId} AND c.oid <> ${relation.oid} AND t.schema = ${relation.schema} AND starts_with(known.key, 'side ')
-      AND starts_with(known.value, ${`${side.name}.`}) AND EXISTS (SELECT FROM ${relationSql(side)})`);
-  if (other) {
-    throw new ConfigError(
-      `The side table "${side.name}" has the results of table "${other.name}": name another in dest.table.`,
-    );
-  }
+  const sideColumns = sql`ARRAY(
+    SELECT n.key FROM jsonb_each_text(t.names) n WHERE starts_with(n.key, 'side ') AND starts_with(n.value, ${`${side.name}.`}))`;
+  // The known record gives it up too if a copy has taken its table's name.
+  const keeper = known && (known.same || !known.moved) ? known.id : 0;
+  const owners = await db.query<Pick<TableRecord, 'name' | 'key'>>(sql`
+    UPDATE pressrun.tables t SET names = names - ${sideColumns}
+    WHERE id <> ${keeper} AND schema = ${relation.schema} AND ${sideColumns} <> '{}' RETURNING name, key`);
+  const other = owners.find(({ name, key }) => name !== relation.name || key !== keyOf(table));
+  if (!other || (await db.query(sql`SELECT FROM ${relationSql(side)} LIMIT 1`)).length === 0) return;
+  throw new ConfigError(
+    `The side table "${side.name}" has the results of table "${other.name}" by its key "${keyColumnOf(other)}": ` +
+      'name another in dest.table, or empty it.',
+  );
 }
 
 /** The table that has taken another's name may be a copy of it. If it is not, its jobs' next Check forgets all this. */

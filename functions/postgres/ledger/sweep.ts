@@ -15,6 +15,8 @@ interface DependentTable {
   scope: Sql;
   key: Sql;
   keyType: Sql;
+  /** Whether the rows with the key `seen.key` must stay for now, though the user's row is gone. */
+  isNeeded?: Sql;
 }
 
 /**
@@ -25,9 +27,19 @@ export async function sweep(table: Table, rowsAdded: number): Promise<void> {
   // A row that a policy hides from us would pass for a deleted one.
   if (table.relation.rowSecurity) return;
   const ours = { key: raw('key'), keyType: raw('text') };
+  // Without its provenance, a side table's row would pass for a person's values if the key came back before the next Check.
+  const isNeeded =
+    table.side &&
+    sql`EXISTS (SELECT FROM ${relationSql(table.side)} WHERE source_id = ${asKey(table, sql`seen.key`)} OFFSET 0)`;
   const dependents: DependentTable[] = [
     { ...ours, name: 'holds', from: raw('pressrun.holds'), scope: sql`job_id = ${table.jobId}` },
-    { ...ours, name: 'provenance', from: raw('pressrun.provenance'), scope: sql`table_id = ${table.tableId}` },
+    {
+      ...ours,
+      name: 'provenance',
+      from: raw('pressrun.provenance'),
+      scope: sql`table_id = ${table.tableId}`,
+      isNeeded,
+    },
   ];
   const count = Math.ceil(rowsAdded * 1.25) + SPARE_ROWS;
   for (const dependent of dependents) await sweepOne(table, dependent, count);
@@ -41,7 +53,7 @@ export async function sweep(table: Table, rowsAdded: number): Promise<void> {
 
 async function sweepOne(
   table: Table,
-  { name, from, scope, key, keyType }: DependentTable,
+  { name, from, scope, key, keyType, isNeeded = raw('false') }: DependentTable,
   count: number,
 ): Promise<void> {
   const { db, jobId } = table;
@@ -59,5 +71,6 @@ async function sweepOne(
     )
     DELETE FROM ${from} WHERE ${scope} AND ${key} = ANY (ARRAY(
       SELECT key FROM seen
-      WHERE NOT EXISTS (SELECT FROM ${source(table)} WHERE ${cell(table.key)} = ${asKey(table, sql`seen.key`)} ${each})))`);
+      WHERE NOT EXISTS (SELECT FROM ${source(table)} WHERE ${cell(table.key)} = ${asKey(table, sql`seen.key`)} ${each})
+        AND NOT ${isNeeded}))`);
 }

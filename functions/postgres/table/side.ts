@@ -61,6 +61,7 @@ export async function dropOrphans({ db, relation, key, side }: Table): Promise<v
   // If the application has locked one of them, they are left for the next Check.
   await withoutWaiting(db, () =>
     db.query(sql`
-    DELETE FROM ${relationSql(side)} s WHERE NOT EXISTS (SELECT FROM ${relationSql(relation)} t WHERE ${cell(key)} = s.source_id)`),
+    DELETE FROM ${relationSql(side)} s
+    WHERE s.source_id IS NOT NULL AND NOT EXISTS (SELECT FROM ${relationSql(relation)} t WHERE ${cell(key)} = s.source_id)`),
   );
 }
