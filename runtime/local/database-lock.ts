@@ -31,7 +31,7 @@ export function lockDatabase(home: string, socket: string) {
 /** The live process that has the lock, with its socket if it is a server on this computer. */
 export function lockHolder(home: string): { description: string; socket: string | undefined } | undefined {
   const name = contenders(home).find((contender) => !hasEnded(contender));
-  const content = name && unlessMissing(() => readFileSync(join(lockFolderOf(home), name), 'utf8'));
+  const content = name && contentOf(home, name);
   if (name === undefined || content === undefined) return undefined;
   const isServer = content.startsWith(SERVER_PREFIX) && isOnThisComputer(name);
   return {
@@ -39,6 +39,13 @@ export function lockHolder(home: string): { description: string; socket: string 
     socket: isServer ? content.slice(SERVER_PREFIX.length) : undefined,
   };
 }
+
+/** Whether the server at `socket` still has the lock, whoever else is trying for it at this moment. */
+export const serverHoldsLock = (home: string, socket: string) =>
+  contenders(home).some((name) => contentOf(home, name) === SERVER_PREFIX + socket && !hasEnded(name));
+
+const contentOf = (home: string, name: string) =>
+  unlessMissing(() => readFileSync(join(lockFolderOf(home), name), 'utf8'));
 
 const contenders = (home: string) =>
   (unlessMissing(() => readdirSync(lockFolderOf(home))) ?? []).filter((name) => name.includes('+'));

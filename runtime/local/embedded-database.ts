@@ -12,7 +12,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { namedError } from '../../functions/errors.ts';
 import { packagePath } from '../../installation/paths.ts';
-import { databaseFolder, lockFolderOf, lockHolder } from './database-lock.ts';
+import { databaseFolder, lockFolderOf, lockHolder, serverHoldsLock } from './database-lock.ts';
 
 /** For an earlier release's command, or another computer, to let go of the folder. */
 const LOCK_TIMEOUT_MS = 8000;
@@ -50,7 +50,7 @@ export function embeddedDatabase(home: string, socketFolder: string, readOnly = 
 
   async function open(): Promise<void> {
     const inMemory = readOnly && !existsSync(databaseFolder(home));
-    const isCurrent = inMemory ? lease?.inMemory : lease?.socket === lockHolder(home)?.socket;
+    const isCurrent = inMemory ? lease?.inMemory : lease && serverHoldsLock(home, lease.socket);
     if (lease?.isAlive() && isCurrent) return;
     await release();
     lease = inMemory ? await startServer(undefined) : await leaseServerOf(home);

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
 import sql from 'sql-template-tag';
@@ -119,6 +119,14 @@ test('clients of the shared database never meet in a transaction or a statement,
   await first.close();
   await second.use((db) => db.script('INSERT INTO kept VALUES (2)'));
   const [holder] = readdirSync(join(home, 'lock'));
+
+  // Another process's try for the lock, which is listed first, is no reason to give up the lease.
+  const contender = join(home, 'lock', '!elsewhere+1+1+1');
+  writeFileSync(contender, 'pressrun run');
+  await second.open();
+  rmSync(contender);
+  expect(readdirSync(join(home, 'lock'))).toEqual([holder]);
+
   process.kill(Number(holder.split('+')[1]), 'SIGKILL');
   await vi.waitFor(() => expect(hasEnded(holder)).toBe(true), { timeout: 60_000 });
   await second.open();
