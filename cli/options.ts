@@ -14,6 +14,11 @@ export const configOption = () =>
   new Option('--config <file>', 'the configuration (default: pressrun.yaml, if there is one)');
 export const stackOption = () => new Option('--stack <name>', 'work on a deployed stack').conflicts('config');
 export const jobOption = () => new Option('--job <name>', 'the job whose table to use (default: the first table job)');
+export const queryJobOption = () =>
+  new Option(
+    '--job <name>',
+    'the job whose table to read (default: the first table with embeddings, or else the first)',
+  );
 export const jsonOption = () => new Option('--json', 'print JSON');
 export const hostOption = () =>
   new Option('--host <address>', 'the address to listen on').argParser(hostName).default('127.0.0.1');

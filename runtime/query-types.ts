@@ -39,7 +39,7 @@ export interface StatsQuery<By extends StatsGrouping = StatsGrouping> extends Ar
 
 /** Where the articles are. */
 export interface QueryTarget {
-  /** The job whose table to read. By default the first that has one. */
+  /** The job whose table to read. By default it is the first table that a job embeds, or else the first. */
   job?: string;
   /** The configuration file. By default `pressrun.yaml` in the working folder, if there is one. */
   config?: string;

@@ -68,7 +68,7 @@ export async function searchArticles(
   const [whole, chunked] = context.job === undefined ? embeddingJobs(jobs) : [];
   const send = async (name: string | undefined, more: Partial<Request<'search'>> = {}) =>
     runtime.admin('search', { ...query, ...more, job: (await tableJob(runtime, name)).name, limit, timeoutMs });
-  if (text === undefined) return send(context.job ?? (query.like === undefined ? undefined : whole?.name));
+  if (text === undefined) return send(query.like !== undefined && whole ? whole.name : await queriedJob(context));
 
   const job = await tableJob(runtime, context.job ?? (chunked ?? whole)?.name);
   if (!encoder || !embeds(job)) {
@@ -89,16 +89,24 @@ export async function searchArticles(
 
 /** `total` is the number of groups before `limit`. */
 export async function countGroups(
-  { runtime, job, timeoutMs }: QueryContext,
+  context: QueryContext,
   options: unknown,
 ): Promise<{ groups: StatsGroup[]; total: number }> {
+  const { runtime, timeoutMs } = context;
   const query = parseQuery(statsSchema, options);
-  const { groups, total } = await runtime.admin('stats', {
-    ...query,
-    job: (await tableJob(runtime, job)).name,
-    timeoutMs,
-  });
+  const { groups, total } = await runtime.admin('stats', { ...query, job: await queriedJob(context), timeoutMs });
   return { groups: groups.map(({ key, ...counts }) => (query.by ? { [query.by]: key, ...counts } : counts)), total };
+}
+
+/**
+ * The name of the job whose articles are listed and counted. By default it is the first on the table that a search by
+ * meaning goes to, so that an id from a list means the same article to `like`.
+ */
+export async function queriedJob({ runtime, job }: Pick<QueryContext, 'runtime' | 'job'>): Promise<string> {
+  const { jobs } = await runtime.manifest();
+  const [embedding] = embeddingJobs(jobs);
+  const first = embedding && jobs.find((other) => other.kind === 'table' && sharesTable(other, embedding));
+  return (await tableJob(runtime, job ?? first?.name)).name;
 }
 
 function parseQuery<Query extends ArticleFilters>(schema: z.ZodType<Query>, options: unknown): Query {
@@ -127,11 +135,11 @@ const embedsParts = ({ steps }: Job) =>
 function embeddingJobs(jobs: Job[]): [TableJob | undefined, TableJob | undefined] {
   const embedding = jobs.filter((job) => job.kind === 'table').filter(embeds);
   const [first] = embedding;
-  const chunked = embedding.find(
-    (job) => embedsParts(job) && job.source.table === first?.source.table && job.source.schema === first.source.schema,
-  );
-  return [first, chunked];
+  return [first, first && embedding.find((job) => embedsParts(job) && sharesTable(job, first))];
 }
+
+const sharesTable = ({ source: one }: TableJob, { source: other }: TableJob) =>
+  one.table === other.table && one.schema === other.schema;
 
 const localEncoders = new Map<string, ReturnType<typeof openEncoder>>();
 

@@ -5,7 +5,7 @@ import { InputError } from '../../functions/errors.ts';
 import { withRuntime } from '../../runtime/open-runtime.ts';
 import { countGroups, searchArticles } from '../../runtime/query.ts';
 import type { SearchHit, SearchOptions, SentimentCounts, StatsGroup, StatsOptions } from '../../runtime/query-types.ts';
-import { command, configOption, jobOption, jsonOption, positiveInteger, stackOption } from '../options.ts';
+import { command, configOption, jsonOption, positiveInteger, queryJobOption, stackOption } from '../options.ts';
 import { colored, columns, counted, excerpt, formatNumber, note, print, printHeading, printJson } from '../output.ts';
 
 const LINE_LENGTH = 100;
@@ -39,7 +39,7 @@ export const searchCommand = withQueryOptions(
     .option('--like <id>', 'in place of text: the articles nearest to this one')
     .option('--distinct', 'show the copies of one text once, with their number')
     .option('--limit <n>', 'the most articles to show', positiveInteger, 10)
-    .option('--job <name>', 'the job whose table to search (default: the first; for text, the one with a chunk table)'),
+    .addOption(queryJobOption()),
 ).action(async (words: string[], { job, config, stack, json, ...flags }: SearchOptions & { json?: boolean }) => {
   const text = words.length > 0 ? words.join(' ').trim() : undefined;
   if (text === '') throw new InputError('Give some text to look for, as in: pressrun search "rate cuts".');
@@ -98,7 +98,7 @@ export const statsCommand = withQueryOptions(
       `the most groups (default: all, but ${DEFAULT_BARS} bars of outlets or names)`,
       positiveInteger,
     )
-    .addOption(jobOption()),
+    .addOption(queryJobOption()),
 ).action(async ({ job, config, stack, json, ...query }: StatsOptions & { json?: boolean }) => {
   const mayBeMany = ['source', 'people', 'organizations', 'places'].includes(query.by ?? '');
   const limit = query.limit ?? (mayBeMany && !json ? DEFAULT_BARS : undefined);

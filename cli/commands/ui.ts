@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { namesServer } from '../../functions/postgres/settings.ts';
 import { type RuntimeOptions, tableJob, withRuntime } from '../../runtime/open-runtime.ts';
-import { command, configOption, hostOption, jobOption, jsonOption, portOption, stackOption } from '../options.ts';
+import { command, configOption, hostOption, jsonOption, portOption, queryJobOption, stackOption } from '../options.ts';
 import { print, printJson } from '../output.ts';
 
 type UiOptions = RuntimeOptions & { host: string; port: number; tokenEnv?: string; job?: string; json?: boolean };
@@ -15,7 +15,7 @@ export const uiCommand = command(
   .addOption(hostOption())
   .addOption(portOption(8081))
   .option('--token-env <name>', 'the variable that holds a token which every request must carry')
-  .addOption(jobOption())
+  .addOption(queryJobOption())
   .addOption(configOption())
   .addOption(stackOption())
   .addOption(jsonOption())

@@ -1,7 +1,6 @@
 import { InputError, reasonOf } from '../../functions/errors.ts';
 import type { History } from '../../functions/history/history.ts';
-import { tableJob } from '../../runtime/open-runtime.ts';
-import { countGroups, embeds, type QueryContext, searchArticles } from '../../runtime/query.ts';
+import { countGroups, embeds, type QueryContext, queriedJob, searchArticles } from '../../runtime/query.ts';
 import { latestHeartbeat, rowsDone } from '../report/run-detail.ts';
 import type { FailedRowsReply, RunReply, RunsReply, TableReply } from './replies.ts';
 
@@ -20,7 +19,7 @@ export function uiRoutes(
 ): UiRoutes {
   const { runtime } = target;
   const context = { ...target, timeoutMs: QUERY_TIMEOUT_MS, countsMissed: true };
-  const jobName = async () => (await tableJob(runtime, target.job)).name;
+  const jobName = () => queriedJob(target);
 
   async function search(parameters: URLSearchParams) {
     const { hits, missed } = await searchArticles(context, optionsOf(parameters));

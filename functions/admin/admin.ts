@@ -16,7 +16,7 @@ import { exportPage } from './export.ts';
 import { importArticles } from './import.ts';
 import type { Admin, Operation, Request, Response } from './operations.ts';
 import { listFailedRows } from './query/failed-rows.ts';
-import { findArticles } from './query/search.ts';
+import { findArticles, listsUnranked } from './query/search.ts';
 import { runQuery, type Selection } from './query/selection.ts';
 import { countArticles, noArticles, possibleGroupings } from './query/stats.ts';
 import { openOrRead, tableStatus } from './status.ts';
@@ -97,12 +97,14 @@ export function openAdmin(resources: Resources): Admin {
     import: (request) => change(request.job, (table) => importArticles(table, request, () => otherJobsOn(table))),
     export: ({ job, after }) => rolledBack((db) => exportPage(db, tableJob(job), after)),
     retry: ({ job }) => change(job, async (table) => ({ freed: await releaseFailedRows(table) })),
-    search: async (request) =>
-      (await read(
-        request,
-        (selection) => findArticles(selection, request),
-        Boolean(request.vector ?? request.like),
-      )) ?? { hits: [], missed: 0 },
+    async search(request) {
+      const find = (asked: Request<'search'>) =>
+        read(asked, (selection) => findArticles(selection, asked), Boolean(asked.vector ?? asked.like));
+      let found = await find(request);
+      // Before the first run has made the table of the vectors, all the articles are unranked.
+      if (!found && request.vector && listsUnranked(request)) found = await find({ ...request, vector: undefined });
+      return found ?? { hits: [], missed: 0 };
+    },
     async facets(request) {
       const groupings = (await read(request, async ({ table }) => possibleGroupings(table))) ?? [];
       return { table: tableJob(request.job).source.table, groupings };

@@ -147,6 +147,8 @@ describe('filters', () => {
     ['timestamptz', "'2024-03-04 22:00-05'", "'2024-03-05 00:30+01'"],
     ['date', "'2024-03-05'", "'2024-03-04'"],
     ['text', "'Mon, 04 Mar 2024 22:00:00 -0500'", "'2024-03-04T23:30:00'"],
+    ['varchar', "'2024-03-04 22:00 America/New_York'", "'2024-03-04 11:30 PM'"],
+    ['char(40)', "'2024-03-05 03:00 AM'", "'Tue, 05 Mar 2024 00:30:00 GMT+0100'"],
     ['bigint', '1709607600000', '1709595000'],
   ])("a date of type %s is read in UTC, whatever the session's zone", async (type, fifth, fourth) => {
     const { ids, stats } = await openQuery(
@@ -218,6 +220,31 @@ test("a side table's results filter, count and rank, and the articles can be lis
     { topic: 'Arts', articles: 2, negative: 0, neutral: 1, positive: 1 },
     { topic: null, articles: 3, negative: 0, neutral: 0, positive: 0 },
   ]);
+});
+
+test('an exact filter finds every article beside a text, even those that cannot be ranked', async () => {
+  const zeros = await openQuery(`${NEWS} UPDATE newsarticle SET embedding = '{0,0}' WHERE id = 2`);
+  const idsOf = async (query, filters) => (await query.nearest([1, 0], { limit: 9, ...filters })).map(({ id }) => id);
+  expect(await idsOf(zeros, { mentions: 'bank' })).toEqual(['1', '3', '4', '2']);
+  expect(await zeros.ids({ like: 1, mentions: 'bank' })).toEqual([3, 4, 2]);
+
+  // No run has made the side table or the chunk table yet.
+  for (const job of [{ steps: ['embedding'], dest: { table: 'labels' } }, { steps: ['split', 'embedding'] }]) {
+    const query = await openQuery(NEWS, job);
+    expect(await idsOf(query, { mentions: 'bank' })).toEqual(['4', '3', '2', '1']);
+    expect(await idsOf(query, {})).toEqual([]);
+  }
+});
+
+test('with no job named, the list, the counts and the neighbours are all of the table that a text searches', async () => {
+  const { search, stats } = await openQuery(
+    `${NEWS} ${articleTable({}, 'notes')} INSERT INTO notes (title) VALUES ('A note')`,
+    { source: { table: 'notes' }, steps: ['topic'] },
+    { others: { embedded: { steps: ['embedding'] } } },
+  );
+  expect(await search({ like: 1, limit: 1 })).toMatchObject([{ id: '2', title: 'Bank lifts rates' }]);
+  expect(await search({ limit: 1 })).toMatchObject([{ id: '4', title: 'Late' }]);
+  expect(await stats({})).toMatchObject([{ articles: 5 }]);
 });
 
 test('copies are shown once with their number, neighbours leave the article out, and missed words are counted', async () => {

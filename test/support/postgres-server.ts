@@ -71,6 +71,12 @@ export async function startPostgres(settings: string[] = ['fsync=off'], programs
     url: `postgres://postgres:secret@127.0.0.1:${port}/postgres`,
     start,
     stop,
+    /** From then on it is in recovery, as a hot standby whose primary sends nothing. */
+    async restartAsStandby() {
+      await stop();
+      writeFileSync(join(folder, 'data', 'standby.signal'), '');
+      await start();
+    },
     async remove() {
       await stop('immediate');
       rmSync(folder, { recursive: true, force: true });

@@ -100,12 +100,15 @@ export function publishedAt(table: Table): { utc: Sql; sortable: Sql; bound(utc:
 
   const unreadable = sql`(${UNREADABLE_DATE} || ${value}::text)::timestamp`;
   const text = sql`btrim(${value}::text) COLLATE "C"`;
+  // A cast to timestamp drops a zone, and one to timestamptz takes the session's if there is none.
+  const hasNoZone = sql`${text} ~* ${'^\\d{4}-\\d\\d-\\d\\d$|[ T]\\d[\\d:.]*( ?[AP]M)?$'}`;
+  // Postgres would read "GMT+0100" as POSIX does, with the opposite sign.
+  const zoned = sql`regexp_replace(${text}, '(GMT|UTC)(?=[+-])', '')`;
   const parsed = {
     // ISO 8601, or a feed's "Mon, 04 Mar 2024 09:00:00 GMT". In 01/02/2024 the order would be a guess.
     S: sql`CASE WHEN coalesce(${text}, '') = '' THEN NULL
       WHEN ${text} !~ ${'^\\d{4}-\\d\\d-\\d\\d|\\d [A-Z][a-z]{2} \\d{4}'} THEN ${unreadable}
-      WHEN ${text} ~ ${':[\\d.]+ ?([A-Z]+|[+-][\\d:]+)$'} THEN (${text})::timestamptz AT TIME ZONE 'UTC'
-      ELSE (${text})::timestamp END`,
+      WHEN ${hasNoZone} THEN (${text})::timestamp ELSE ${zoned}::timestamptz AT TIME ZONE 'UTC' END`,
     // Seconds since 1970, or milliseconds. A smaller number, such as 20240304, means something else.
     N: sql`CASE WHEN coalesce(${value}, 0) = 0 THEN NULL WHEN ${value} NOT BETWEEN 1e8 AND 1e13 THEN ${unreadable}
       ELSE to_timestamp(${value} / CASE WHEN ${value} < 1e11 THEN 1.0 ELSE 1000.0 END) AT TIME ZONE 'UTC' END`,

@@ -13,7 +13,15 @@ import type { ChunkTable, Table } from '../../postgres/table/table.ts';
 import { glimpse } from '../../postgres/table/text.ts';
 import { plainText } from '../../steps/html-to-text.ts';
 import { markupOf } from '../../steps/prose.ts';
-import { type Hit, MAX_MISSED, MAX_PHRASE_LENGTH, QUERY_TIMEOUT, type Request, type Response } from '../operations.ts';
+import {
+  type Hit,
+  MAX_MISSED,
+  MAX_PHRASE_LENGTH,
+  QUERY_TIMEOUT,
+  type QueryFilters,
+  type Request,
+  type Response,
+} from '../operations.ts';
 import {
   articleColumn,
   ownParts,
@@ -151,10 +159,6 @@ function nearestRanking(selection: Selection, vectors: VectorColumn, vector: num
       ${chunks ? sql`, LATERAL (${ownBestPart(table, chunks)}) own` : empty}
       ORDER BY best.distance, best.key LIMIT ${limit}`);
 
-  // With only the labels' filters, a search by meaning has always given only articles that have a score.
-  const listsUnranked = [filters.mentions, filters.name, filters.since, filters.until, filters.source].some(Boolean);
-  const hasVector = chunks ? sql`EXISTS (SELECT FROM ${ownParts(table)} AND ${comparable})` : comparable;
-
   return async (limit) => {
     if (vectors.relation.estimatedRows > EXACT_ROWS && limit * 4 <= CANDIDATES && !seeksRareRows(selection)) {
       await table.db.script(SEARCH_WIDELY);
@@ -163,10 +167,15 @@ function nearestRanking(selection: Selection, vectors: VectorColumn, vector: num
     }
     // A filter, or one article's many parts, can use up the candidates. Then every vector is compared.
     const rows = await nearest(limit);
-    if (rows.length === limit || !listsUnranked) return rows;
-    return [...rows, ...(await newest(selection, limit - rows.length, sql`(${hasVector}) IS NOT TRUE`))];
+    if (rows.length === limit || !listsUnranked(filters)) return rows;
+    // The rest have no vector, or one that cannot be compared, such as all zeros.
+    return [...rows, ...(await newest(selection, limit - rows.length, sql`NOT ${keyIsIn(table, rows)} AND ${others}`))];
   };
 }
+
+/** Whether articles with no score follow the ranked ones. With only the labels' filters, programs count on a score. */
+export const listsUnranked = ({ mentions, name, since, until, source }: QueryFilters) =>
+  [mentions, name, since, until, source].some(Boolean);
 
 /** A row if the part `best` is of its article, and not of a deleted one whose key that has. */
 const ownBestPart = (table: Table, chunks: ChunkTable) => sql`
