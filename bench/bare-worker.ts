@@ -8,5 +8,5 @@ const texts: string[] = JSON.parse(readFileSync(share, 'utf8'));
 const started = performance.now();
 // As many at once as a table's batch has, so that the encoder batches them as it does in a job.
 for (let start = 0; start < texts.length; start += 250)
-  await Promise.all(texts.slice(start, start + 250).map(encoder.encode));
+  await Promise.all(texts.slice(start, start + 250).map((text) => encoder.encode(text)));
 console.log((performance.now() - started) / 1000);

@@ -1,8 +1,9 @@
 import type { RunSummary } from '../functions/history/records.ts';
-import type { Fallback, Tally } from '../functions/job/tally.ts';
+import { commonest, type Fallback, type Tally } from '../functions/job/tally.ts';
 import { columns, counted, excerpt, formatDuration, formatNumber, print, printHeading } from './output.ts';
 
 const MAX_COUNTS = 20;
+const NAMES_SHOWN = 5;
 
 const HEADINGS = {
   failed: 'Failed',
@@ -22,6 +23,9 @@ export function printSection(heading: string, lines: string[]): void {
 export function printSummary(summary: RunSummary): void {
   printHeading(headline(summary));
   for (const [column, counts] of Object.entries(summary.labels)) printSection(`By ${column}`, countLines(counts));
+  for (const [column, counts] of Object.entries(summary.names ?? {})) {
+    printSection(`Commonest ${column}`, countLines(commonest(counts, NAMES_SHOWN)));
+  }
   const aggregates = Object.entries(summary.aggregates);
   printSection(
     'Aggregates',

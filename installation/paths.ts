@@ -21,7 +21,9 @@ export function cachePath(...parts: string[]): string {
 }
 
 /** The file of a head that ships with pressrun, for the default encoder or the multilingual one. */
-export function shippedHead(name: 'topic' | 'sentiment', encoder?: 'multilingual'): string {
+export function shippedHead(name: 'topic' | 'sentiment' | 'entities', encoder?: 'multilingual'): string {
+  // The tagger reads the default encoder, whichever the job's is.
+  if (name === 'entities') return packagePath('models', 'tagger', 'entities.tagger');
   return packagePath('models', encoder ?? 'heads', `${name}.head`);
 }
 

@@ -55,8 +55,18 @@ async function compareClassifier(folder: ModelFolder) {
   const { labels, multiLabel, tokenizer, maxTokens } = classifier.facts;
   const { keptTokens, texts } = await tokenized(tokenizer, { maxTokens, lowercase: false });
   async function scoresIn(precision: 'int8' | 'fp32'): Promise<number[][]> {
-    const graph = classifierGraph({ ...classifierBody(classifier), keptTokens }, labels.length, precision);
-    const logits = await outputsOf(graph, 'logits', texts);
+    const graph = classifierGraph(
+      { ...classifierBody(classifier), keptTokens },
+      labels.length,
+      precision,
+      classifier.perToken,
+    );
+    // A token classifier gives a row for each token.
+    const logits = (await outputsOf(graph, 'logits', texts)).flatMap((all) =>
+      Array.from({ length: all.length / labels.length }, (_, row) =>
+        all.slice(row * labels.length, (row + 1) * labels.length),
+      ),
+    );
     return logits.map((each) => (multiLabel ? Array.from(each, (logit) => 1 / (1 + Math.exp(-logit))) : softmax(each)));
   }
   const [exact, quantized] = [await scoresIn('fp32'), await scoresIn('int8')];

@@ -1,5 +1,6 @@
 // The report of one run. It is a single file with no script, so that it can be mailed or kept as a CI artifact, and
 // its charts are therefore plain HTML and SVG.
+import { commonest } from '../../functions/job/tally.ts';
 import { formatDollars } from '../cost.ts';
 import { counted, excerpt, formatDuration, formatNumber } from '../output.ts';
 import { usageTable } from '../summary.ts';
@@ -57,12 +58,13 @@ const MAX_TABLE_ROWS = 500;
 const SENTIMENTS = ['positive', 'neutral', 'negative'];
 const KINDS = ['failed', 'deferred', 'postponed', 'skipped'];
 
-/** A chart for each label column, and the aggregates. */
-function resultCards({ tally: { labels, aggregates } }: RunDetail): HtmlContent {
+/** A chart for each column of labels or names, and the aggregates. */
+function resultCards({ tally: { labels, names = {}, aggregates } }: RunDetail): HtmlContent {
   const figures = Object.entries(aggregates);
   const totals = figures.flatMap(([name, figure]) => (typeof figure === 'number' ? [[name, figure]] : []));
   return [
     Object.entries(labels).map(([column, counts]) => countsCard(`By ${column}`, counts)),
+    Object.entries(names).map(([column, counts]) => namesCard(column, counts)),
     totals.length > 0 && card('Aggregates', htmlTable(['Name', 'Value'], totals)),
     figures.map(([name, figure]) => typeof figure !== 'number' && countsCard(name, figure)),
   ];
@@ -77,6 +79,14 @@ function countsCard(title: string, counts: Record<string, number>): HtmlContent 
   const total = sorted.reduce((sum, [, count]) => sum + count, 0);
   const ring = bars.every(({ tone }) => tone) && ringChart(bars);
   return bars.length > 0 && card(title, [ring, barChart(bars, total), andMore(sorted.length - MAX_BARS)]);
+}
+
+/** It has no shares, as a row has any number of names. */
+function namesCard(column: string, counts: Record<string, number>): HtmlContent {
+  const bars = Object.entries(commonest(counts, MAX_BARS)).map(([name, value]) => {
+    return { label: excerpt(name, 60), value, shown: formatNumber(value) };
+  });
+  return bars.length > 0 && card(`Commonest ${column}`, barChart(bars));
 }
 
 function backendsCard({ tally }: RunDetail): HtmlContent {

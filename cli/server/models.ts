@@ -8,19 +8,21 @@ import { shippedHead } from '../../installation/paths.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';
 import { describeEncoder } from '../../models/encoder/source.ts';
 import type { Config } from '../../project/config.ts';
-import { openClassifier } from '../open-classifier.ts';
+import { openClassifier, openNameFinder } from '../open-classifier.ts';
 
 export type ServedModels = Awaited<ReturnType<typeof loadServedModels>>;
 
-/** Loads a configuration's encoder, and the models of its first `topic` and `sentiment` steps or else the shipped ones. */
+/** Loads a configuration's encoder, and the models of its first `topic`, `sentiment` and `entities` steps or else the shipped ones. */
 export async function loadServedModels(config: Config) {
   const { embed, tokenCount } = inProcessModels(() => compileEncoder(config.encoder));
   // A server that listens has to be able to answer.
   await embed(PROBES[0], {});
   const classifiers = [await loadClassifier('topic', config), await loadClassifier('sentiment', config)];
+  const entities = config.jobs.flatMap(({ steps }) => steps).find(({ use }) => use === 'entities');
+  const nameFinder = await openNameFinder(entities?.options, config);
   // The encoder here is then the default one, whose vectors must not be taken for the column's.
   const isRemote = config.embedding.remote !== undefined;
-  return { encoder: describeEncoder(config.encoder), isRemote, embed, tokenCount, classifiers };
+  return { encoder: describeEncoder(config.encoder), isRemote, embed, tokenCount, classifiers, nameFinder };
 }
 
 async function loadClassifier(name: 'topic' | 'sentiment', { jobs, encoder, folder }: Config) {

@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { modelInput } from '../../functions/backends/model-input.ts';
+import { byNameKind, listNames } from '../../functions/inference/names.ts';
 import { ifUnreadable } from '../../functions/inference/unreadable.ts';
 import { isRow } from '../../functions/job/row.ts';
 import type { ServedModels } from './models.ts';
@@ -27,7 +28,7 @@ const openAiError = (message: string, status: number) => ({
 });
 
 /** The routes of an MLflow model server, the embedding service and OpenAI's embeddings, over the in-process models. */
-export function modelRoutes({ encoder, isRemote, embed, tokenCount, classifiers }: ServedModels): Routes {
+export function modelRoutes({ encoder, isRemote, embed, tokenCount, classifiers, nameFinder }: ServedModels): Routes {
   const about = isRemote ? {} : { model: encoder.id, dimension: encoder.dimension };
   let scope = { bytes: 0 };
 
@@ -60,6 +61,14 @@ export function modelRoutes({ encoder, isRemote, embed, tokenCount, classifiers 
 
   async function invoke(body: unknown, signal: AbortSignal) {
     return { predictions: await each(textsToLabel(body), signal, labels) };
+  }
+
+  async function findNames(body: unknown, signal: AbortSignal) {
+    async function names(text: string) {
+      const found = await nameFinder.find(text, {}).catch(ifUnreadable);
+      return found instanceof Error ? { ...byNameKind(() => null), unreadable: found.message } : listNames(text, found);
+    }
+    return { predictions: await each(textsToLabel(body), signal, names) };
   }
 
   async function embedOne(body: unknown, signal: AbortSignal) {
@@ -113,6 +122,8 @@ export function modelRoutes({ encoder, isRemote, embed, tokenCount, classifiers 
     ['/embed/batch', forVectors(embedMany)],
     ['/v1/embeddings', { ...forVectors(embedForOpenAi), error: openAiError }],
     ...classifiers.flatMap(bareLabelRoutes),
+    ...healthRoutes('/entities', { model: nameFinder.id }),
+    ['/entities/invocations', { method: 'POST', answer: findNames }],
   ]);
 }
 

@@ -30,6 +30,19 @@ async function holdsOtherArticles(runtime: Runtime): Promise<boolean> {
   );
 }
 
+/** A table that was made for the default job has no columns for the names, and pressrun alters no table. */
+function lacksColumns(runtime: Runtime): Promise<boolean> {
+  return runtime.admin('columns', { job: 'news' }).then(
+    () => false,
+    (error) => (/has no column/.test(messageOf(error)) ? true : Promise.reject(error)),
+  );
+}
+
+async function whyUnfit(runtime: Runtime): Promise<string | undefined> {
+  if (await holdsOtherArticles(runtime)) return 'It holds other articles';
+  return (await lacksColumns(runtime)) ? 'Its table has no columns for names' : undefined;
+}
+
 async function showLastRealRun({ history }: Runtime): Promise<void> {
   for (const runId of await history.runIds()) {
     const run = await history.run(runId);
@@ -50,10 +63,10 @@ let home = process.env.PRESSRUN_HOME || '.pressrun';
 let runtime = sampleRuntime(home);
 try {
   note('Starting the embedded database.');
-  if (await holdsOtherArticles(runtime)) {
+  for (let reason = await whyUnfit(runtime); reason; reason = await whyUnfit(runtime)) {
     await runtime.close();
     home = join(home, 'sample');
-    note(`It holds other articles, so the sample gets a database of its own in ${home}.`);
+    note(`${reason}, so the sample gets a database of its own in ${home}.`);
     runtime = sampleRuntime(home);
   }
   const { imported } = await importFiles(runtime, await tableJob(runtime, 'news'), [

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { messageOf, ServiceError } from '../errors.ts';
 import { kindOfContent } from '../inference/model-kinds.ts';
-import { type Classifier, type InProcessModels, inProcessModels, type Prediction } from '../inference/models.ts';
+import { type InProcessModels, inProcessModels, type Prediction } from '../inference/models.ts';
 import { UnreadableTextError } from '../inference/unreadable.ts';
 import {
   type Backend,
@@ -91,31 +91,54 @@ export function inProcessEmbedder(model: string, context: BackendContext): Backe
   );
 }
 
-/** Labels from whatever the model's name is pinned to, which is loaded again only when a run pins another. */
+/** Labels from the model of this name. */
 export function inProcessClassifier(name: string, naming: LabelNaming, context: BackendContext): Backend<Prediction> {
   const models = modelsOf(context, name);
   const suffix = labelMapSuffix(naming.labelMap);
-  let loaded: { id: string; classifier: Classifier; usesEncoder: boolean } | undefined;
+  const pinned = pinnedModel(name, context, async (bytes) => heldToLabels(await models.classifier(bytes), naming));
+  return inProcessBackend(async (text, batch) => {
+    const { id, model } = await pinned.load(batch);
+    return { value: await model.classify(text, batch), model: id + suffix };
+  }, pinned.usesEncoder);
+}
 
-  async function load({ id, key }: { id: string; key: string }) {
-    const bytes = await context.work.get(key).catch((cause) => {
+/** Mentions of names from the model of this name, and the `prepare` of the step that asks for them. */
+export function inProcessNameFinder(name: string, context: BackendContext) {
+  const pinned = pinnedModel(name, context, modelsOf(context, name).nameFinder);
+  return {
+    backend: inProcessBackend(async (text, batch) => {
+      const { id, model } = await pinned.load(batch);
+      return { value: await model.find(text, batch), model: id };
+    }, pinned.usesEncoder),
+    // A model that will not load is reported when the step's turn comes.
+    prepare: (batch: BatchScope) =>
+      pinned.load(batch).then(
+        ({ model }) => model.expect?.(batch),
+        () => undefined,
+      ),
+  };
+}
+
+/** Whatever a batch has pinned a model's name to, which is loaded again only when a run pins another. */
+function pinnedModel<Model>(name: string, { work }: BackendContext, open: (bytes: Uint8Array) => Promise<Model>) {
+  let loaded: { id: string; model: Model; usesEncoder: boolean } | undefined;
+
+  async function load({ pins }: BatchScope) {
+    const pin = pins[name] ?? { error: `The model ${name} was not part of the job when the run began.` };
+    if ('error' in pin) throw new ServiceError(pin.error);
+    if (loaded?.id === pin.id) return loaded;
+    const bytes = await work.get(pin.key).catch((cause) => {
       throw new ServiceError(messageOf(cause), { cause });
     });
     if (!bytes) throw new ServiceError(`The run's copy of the model ${name} is gone from the work store.`);
-    const classifier = heldToLabels(await models.classifier(bytes), naming);
-    return { id, classifier, usesEncoder: kindOfContent(bytes).usesEncoder };
+    loaded = { id: pin.id, model: await open(bytes), usesEncoder: kindOfContent(bytes).usesEncoder };
+    return loaded;
   }
 
-  const compute: Compute<Prediction> = async (text, batch) => {
-    const pin = batch.pins[name] ?? { error: `The model ${name} was not part of the job when the run began.` };
-    if ('error' in pin) throw new ServiceError(pin.error);
-    if (loaded?.id !== pin.id) loaded = await load(pin);
-    return { value: await loaded.classifier.classify(text, batch), model: pin.id + suffix };
-  };
-
-  // The first text goes alone, and loads the model.
-  return inProcessBackend(compute, ({ pins }) => {
+  // False until the model is loaded, so that the first text goes alone and loads it.
+  function usesEncoder({ pins }: BatchScope): boolean {
     const pin = pins[name];
     return loaded?.usesEncoder === true && pin !== undefined && 'id' in pin && pin.id === loaded.id;
-  });
+  }
+  return { load, usesEncoder };
 }

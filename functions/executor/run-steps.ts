@@ -42,6 +42,7 @@ const SEVERITY = { skipped: 0, deferred: 1, failed: 2 };
 /** Runs the steps on one slice of a batch after another. */
 export function sliceRunner(steps: OpenStep[], shared: Omit<BatchContext, 'markIncomplete'>) {
   let noted: IncompleteRow[] = [];
+  let prepared: Promise<unknown> | undefined;
   // Steps key their per-batch caches on this object, so there is one for all slices.
   const context: BatchContext = {
     ...shared,
@@ -68,6 +69,8 @@ export function sliceRunner(steps: OpenStep[], shared: Omit<BatchContext, 'markI
 
   return async function runSlice(input: Item[]): Promise<{ items: Item[]; incomplete: IncompleteRow[] }> {
     const incomplete = new Map<number, IncompleteRow>();
+    prepared ??= Promise.all(steps.map(({ run }) => run.prepare?.(context)));
+    await prepared;
     let items = input;
     for (const step of steps) {
       if (items.length === 0) break;

@@ -20,13 +20,17 @@ export interface Encoding {
   layerMeans: Float32Array[];
   /** What the branch reads: the states of the first tokens, partway through the layers. Empty if there is no branch. */
   opening: Float32Array;
+  /** What the tagger reads: each token's states after two of the layers. Empty unless it was asked for. */
+  tokenStates: Float32Array;
 }
 
 /** A loaded encoder. Texts that are asked for together are run in batches, which changes no bit of any result. */
 export interface Encoder {
   id: string;
   dimension: number;
-  encode(text: string): Promise<Encoding>;
+  encode(text: string, withTokenStates?: boolean): Promise<Encoding>;
+  /** The content of its `tokenizer.json`. */
+  readTokenizer(): Promise<object>;
   /** The start of a text that has all the tokens which `encode` reads, and no more. */
   startRead(text: string): string;
   /** Only the default model has one. */
@@ -46,27 +50,36 @@ export async function loadEncoder(folder: string): Promise<Encoder> {
   const { id, dimension, layers, branch: branchId } = facts;
   const branch = branchId ? branchAt(join(folder, ENCODER_FILES.branch), branchId) : undefined;
 
-  const runBatched = batched(async (texts: Int32Array[], tokens): Promise<Encoding[]> => {
-    const output = await run({ ids: [joined(texts, Int32Array), [texts.length, tokens]] });
-    return texts.map((ids, index) => {
-      const own = (name: string) => partOf(output(name), index, texts.length);
-      const means = own('means');
-      const layerMeans = Array.from({ length: layers + 1 }, (_, layer) => partOf(means, layer, layers + 1));
-      return {
-        embedding: own('embedding').slice(),
-        ids,
-        layerMeans,
-        opening: branch ? own('opening') : new Float32Array(),
-      };
-    });
-  });
+  const runBatched = batched(
+    async (texts: { ids: Int32Array; withTokenStates: boolean }[], tokens): Promise<Encoding[]> => {
+      const allIds = joined(
+        texts.map(({ ids }) => ids),
+        Int32Array,
+      );
+      const unwanted = texts.some(({ withTokenStates }) => withTokenStates) ? undefined : 'tokenStates';
+      const output = await run({ ids: [allIds, [texts.length, tokens]] }, unwanted);
+      return texts.map(({ ids, withTokenStates }, index) => {
+        const own = (name: string) => partOf(output(name), index, texts.length);
+        const means = own('means');
+        const layerMeans = Array.from({ length: layers + 1 }, (_, layer) => partOf(means, layer, layers + 1));
+        return {
+          embedding: own('embedding').slice(),
+          ids,
+          layerMeans,
+          opening: branch ? own('opening') : new Float32Array(),
+          tokenStates: withTokenStates ? own('tokenStates') : new Float32Array(),
+        };
+      });
+    },
+  );
 
-  async function encode(text: string): Promise<Encoding> {
+  async function encode(text: string, withTokenStates = false): Promise<Encoding> {
     const ids = tokenize(text);
-    return runBatched(ids, ids.length);
+    return runBatched({ ids, withTokenStates }, ids.length);
   }
 
-  return { id, dimension, encode, startRead: (text) => startRead(text, tokenize), branch };
+  const readTokenizer = () => readJson(join(folder, ENCODER_FILES.tokenizer));
+  return { id, dimension, encode, readTokenizer, startRead: (text) => startRead(text, tokenize), branch };
 }
 
 /** What the branch adds: its last states, pooled once for the topic and once for the sentiment. */
@@ -130,16 +143,19 @@ async function loadFile<Loaded>(path: string, load: (path: string) => Promise<Lo
 /** An input of a graph: its values and their shape. */
 type GraphInput = [values: Int32Array | Float32Array, shape: number[]];
 
-/** Opens a graph that pressrun wrote. A run gives a function that reads its outputs by name. */
+/** Opens a graph that pressrun wrote. A run gives a function that reads its outputs by name, and copies none that is `unwanted`. */
 async function openGraph(path: string) {
   // The graph is written in its final form, and the optimiser would swap in fused operators that are slower.
   const { session, Tensor } = await openSession(path, { graphOptimizationLevel: 'disabled' });
-  return async (inputs: Record<string, GraphInput>) => {
+  return async (inputs: Record<string, GraphInput>, unwanted?: string) => {
     const feeds = Object.entries(inputs).map(([name, [values, shape]]) => [
       name,
       values instanceof Int32Array ? new Tensor(values, shape) : new Tensor('float32', values, shape),
     ]);
-    const outputs = await session.run(Object.fromEntries(feeds));
+    const outputs = await session.run(
+      Object.fromEntries(feeds),
+      session.outputNames.filter((name) => name !== unwanted),
+    );
     return (name: string) => floatsOf(outputs[name]);
   };
 }

@@ -1,5 +1,7 @@
+import { ConfigError } from '../errors.ts';
 import type { Classifier } from './classifier.ts';
 import { kindOfContent } from './model-kinds.ts';
+import type { NameFinder } from './names.ts';
 import { type SharedEncoder, sharedEncoder } from './shared-encoder.ts';
 
 export type { Classifier, Prediction } from './classifier.ts';
@@ -13,6 +15,8 @@ export interface InProcessModels {
   textCutter(): Promise<(text: string) => string>;
   /** Loads a head or an ONNX text model, or refuses it with a `ConfigError`. Only a head loads the encoder. */
   classifier(bytes: Uint8Array): Promise<Classifier>;
+  /** The same for a tagger or a token classifier. */
+  nameFinder(bytes: Uint8Array): Promise<NameFinder>;
 }
 
 /** The in-process models over a compiled encoder, whose folder is asked for only when it is first needed. */
@@ -32,5 +36,10 @@ export function inProcessModels(encoderFolder: () => string): InProcessModels {
     tokenCount: async (text, scope) => (await (await encoder()).features(text, scope)).tokens,
     textCutter: async () => (await encoder()).startRead,
     classifier: (bytes) => kindOfContent(bytes).load(bytes, encoder),
+    async nameFinder(bytes) {
+      const { loadNameFinder } = kindOfContent(bytes);
+      if (!loadNameFinder) throw new ConfigError('Step entities needs a token classifier, and its model is not one.');
+      return loadNameFinder(bytes, encoder);
+    },
   };
 }

@@ -2,9 +2,10 @@ import { z } from 'zod';
 import { ConfigError } from '../errors.ts';
 import { parseJson } from '../json.ts';
 
-// A Hugging Face classifier's folder as one file, so that it is pinned and shipped like any other model: this line,
+// A Hugging Face classifier's folder as one file, so that it is pinned and shipped like any other model: a signature,
 // a line of JSON, and an ONNX graph. It is only ever in the cache, an asset or the work store.
 export const TRANSFORMER_SIGNATURE = 'pressrun-classifier\n';
+export const TOKEN_CLASSIFIER_SIGNATURE = 'pressrun-token-classifier\n';
 
 const factsSchema = z.object({
   /** In the order of the graph's logits. */
@@ -18,15 +19,15 @@ const factsSchema = z.object({
 
 export type TransformerFacts = z.infer<typeof factsSchema>;
 
-export function formatTransformer(facts: TransformerFacts, graph: Uint8Array): Buffer {
-  return Buffer.concat([Buffer.from(`${TRANSFORMER_SIGNATURE}${JSON.stringify(facts)}\n`), graph]);
+export function formatTransformer(facts: TransformerFacts, graph: Uint8Array, perToken = false): Buffer {
+  const signature = perToken ? TOKEN_CLASSIFIER_SIGNATURE : TRANSFORMER_SIGNATURE;
+  return Buffer.concat([Buffer.from(`${signature}${JSON.stringify(facts)}\n`), graph]);
 }
 
 export function parseTransformer(bytes: Uint8Array): TransformerFacts & { graph: Uint8Array } {
-  const end = bytes.indexOf(0x0a, TRANSFORMER_SIGNATURE.length);
-  const facts = factsSchema.safeParse(
-    parseJson(new TextDecoder().decode(bytes.subarray(TRANSFORMER_SIGNATURE.length, end))),
-  );
+  const start = bytes.indexOf(0x0a) + 1;
+  const end = bytes.indexOf(0x0a, start);
+  const facts = factsSchema.safeParse(parseJson(new TextDecoder().decode(bytes.subarray(start, end))));
   if (!facts.success) throw new ConfigError("The compiled classifier is damaged: delete pressrun's cache.");
   return { ...facts.data, graph: bytes.subarray(end + 1) };
 }

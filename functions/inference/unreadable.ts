@@ -28,12 +28,13 @@ function scriptRead(text: string): string {
 }
 
 /** Throws for a text that the default encoder cannot read. Its vocabulary has little but Latin letters. */
-export function requireLatinScript(text: string): void {
+export function requireLatinScript(
+  text: string,
+  remedy = 'set "encoder: multilingual", or add a backend that can',
+): void {
   const script = scriptRead(text);
   if (script === 'Latin') return;
-  throw new UnreadableTextError(
-    `its text is in ${script} script, which the English models cannot read: set "encoder: multilingual", or add a backend that can`,
-  );
+  throw new UnreadableTextError(`its text is in ${script} script, which the English models cannot read: ${remedy}`);
 }
 
 /** What a multilingual model reads: ISO 639-1 codes, and scripts as `mainScript` names them. */

@@ -17,6 +17,8 @@ export const stepFactsSchema = z.object({
       values: z.array(z.string()).optional(),
     })
     .optional(),
+  /** The columns that take lists of names. */
+  names: z.array(z.string()).optional(),
   /** The column that takes the encoder's vectors. */
   vector: z.string().optional(),
   /** True if it turns a row into parts. In a table job, later steps then write to the chunk table. */

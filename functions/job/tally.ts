@@ -32,6 +32,8 @@ export const countsSchema = z.object({
 export const tallySchema = countsSchema.extend({
   /** For each label column, how many rows got each label. */
   labels: z.record(z.string(), countsByValue),
+  /** For each column of names, the commonest ones and how many rows have each. Absent if the job lists no names. */
+  names: z.record(z.string(), countsByValue).optional(),
   aggregates: aggregatesSchema,
   /** The exact terms of each aggregate that is a sum, by its name. Absent from the records of versions 0.1 and 0.2. */
   sums: z.array(z.tuple([z.string(), z.array(z.number())])).optional(),
@@ -64,6 +66,8 @@ const MAX_REASONS_OF_A_KIND = 20;
 export const MAX_KEYS = 5;
 const MAX_FALLBACKS = 20;
 export const MAX_EXAMPLES = 5;
+/** A corpus has names without end, so a tally drops the rare ones. One that comes back has lost its earlier count. */
+export const MAX_NAMES = 200;
 
 export const noCounts: Counts = { processed: 0, skipped: 0, failed: 0, deferred: 0, postponed: 0 };
 
@@ -115,6 +119,8 @@ export function sumTallies(tallies: Tally[]): Tally {
     tallies.map(({ labels }) => labels),
     sumByValue,
   );
+  const names = tallies.flatMap((tally) => (tally.names ? [tally.names] : []));
+  if (names.length > 0) sum.names = sumByName(names, (counts) => commonest(sumByValue(counts), MAX_NAMES));
   return { ...sum, ...addFigures(tallies) };
 }
 
@@ -140,6 +146,12 @@ export function addFigures(parts: Figures[]): Figures {
 function termsOf({ aggregates, sums }: Figures, name: string): number[] {
   const rounded = aggregates[name];
   return sums?.find(([each]) => each === name)?.[1] ?? (typeof rounded === 'number' ? [rounded] : []);
+}
+
+/** The values with the highest counts. */
+export function commonest(counts: Record<string, number>, most: number): Record<string, number> {
+  const sorted = Object.entries(counts).sort(([a, m], [b, n]) => n - m || (a < b ? -1 : 1));
+  return Object.fromEntries(sorted.slice(0, most));
 }
 
 const total = (numbers: number[]) => numbers.reduce((a, b) => a + b, 0);

@@ -2,7 +2,7 @@ import type { BatchReport } from '../history/records.ts';
 import { countValues } from '../job/aggregate.ts';
 import type { BatchResult, Row } from '../job/batch.ts';
 import type { Job } from '../job/job.ts';
-import { emptyTally, type Tally } from '../job/tally.ts';
+import { commonest, emptyTally, MAX_NAMES, type Tally } from '../job/tally.ts';
 import { textOf } from '../steps/step.ts';
 
 const EXAMPLE_LENGTH = 120;
@@ -11,11 +11,19 @@ export function labelColumns(job: Job): string[] {
   return job.steps.flatMap(({ label }) => label?.column ?? []);
 }
 
+export const nameColumns = (job: Job): string[] => job.steps.flatMap(({ names }) => names ?? []);
+
 /** A batch's tally before its rows are counted: what the executor measured, and the labels of the rows that stored. */
 export function startTally(job: Job, result: BatchResult | undefined, stored: Row[]): Tally {
   const labels = labelColumns(job).map((column) => [column, countValues(stored.flatMap((row) => row[column] ?? []))]);
+  const names = nameColumns(job).map((column) => {
+    // A list that the row came with may be anything, such as a CSV file's text.
+    const lists = stored.map((row) => row[column]).filter(Array.isArray);
+    return [column, commonest(countValues(lists.flat()), MAX_NAMES)];
+  });
   return {
     ...emptyTally(),
+    ...(names.length > 0 && { names: Object.fromEntries(names) }),
     labels: Object.fromEntries(labels),
     aggregates: result?.aggregates ?? {},
     sums: result?.sums,

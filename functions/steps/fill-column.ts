@@ -3,36 +3,46 @@ import type { Backend } from '../backends/backend.ts';
 import { suffixFor } from '../backends/short-hash.ts';
 import { ConfigError, reasonOf } from '../errors.ts';
 import type { BatchContext, Item, Row } from '../job/batch.ts';
+import { pick } from '../job/row.ts';
 import { modelText, type textColumns } from './model-text.ts';
 import { needs, type RunStep } from './step.ts';
 
 export interface Filling<Value> {
   step: string;
+  /** The column that the step fills or, if it has `lists`, what messages call them. */
   column: string;
+  /** The columns that one value fills together. Each keeps a value that it already has. */
+  lists?: readonly string[];
   text: ReturnType<typeof textColumns>;
   backends: Backend<Value>[];
   /** Whether an answer should go on to the next backend. */
   isUnsure?(value: Value): boolean;
   /** The cells for a value, or for the lack of one. */
-  cells(value: Value | undefined): Row;
+  cells(value: Value | undefined, row: Row): Row;
 }
 
 /** What every credit of a step adds to its model's id, so that `refresh` sees a change of its `text`. */
 export const textSuffix = ({ own }: ReturnType<typeof textColumns>) => suffixFor({ text: own });
 
 /** A step that fills a column from the first backend that is sure. Every item goes on, with a value or without. */
-export function fillColumn<Value>({ step, column, text, backends, isUnsure, cells }: Filling<Value>): RunStep {
+export function fillColumn<Value>({ step, column, lists, text, backends, isUnsure, cells }: Filling<Value>): RunStep {
   const suffix = textSuffix(text);
   // A batch comes in slices, and a text that repeats is computed only once in all of them.
   const attemptsByBatch = new WeakMap<BatchContext, Map<string, Attempts<Value>>>();
-  const leaveEmpty = (item: Item): Item => ({ ...item, row: { ...item.row, ...cells(undefined) } });
+  const missingIn = (item: Item) => (lists ?? [column]).filter((name) => needs(item, name));
+  function rowWith(item: Item, value: Value | undefined): Row {
+    const values = cells(value, item.row);
+    return { ...item.row, ...(lists ? pick(values, missingIn(item)) : values) };
+  }
+  const leaveEmpty = (item: Item): Item => ({ ...item, row: rowWith(item, undefined) });
 
   function settle(item: Item, attempts: Attempts<Value>, batch: BatchContext): Item {
     const answer = answersIn(attempts).at(-1);
     if (answer) {
       reportAttempts(attempts, { step, column }, batch, item);
-      const credits = { ...item.credits, [column]: { backend: answer.backend, model: answer.model + suffix } };
-      return { ...item, row: { ...item.row, ...cells(answer.value) }, credits };
+      const credit = { backend: answer.backend, model: answer.model + suffix };
+      const credits = { ...item.credits, ...Object.fromEntries(missingIn(item).map((name) => [name, credit])) };
+      return { ...item, row: rowWith(item, answer.value), credits };
     }
     const reason = `No ${column} from ${explainMisses(attempts)}`;
     const faults = missesIn(attempts).filter(({ kind }) => kind !== 'declined');
@@ -57,7 +67,7 @@ export function fillColumn<Value>({ step, column, text, backends, isUnsure, cell
     const attemptsByText = attemptsByBatch.get(batch) ?? new Map<string, Attempts<Value>>();
     attemptsByBatch.set(batch, attemptsByText);
 
-    const lacking = items.filter((item) => needs(item, column));
+    const lacking = items.filter((item) => missingIn(item).length > 0);
     const inputs = new Map(lacking.map((item) => [item, modelText(item.row, text.columns)]));
     const untried = [...inputs.values()].flatMap((input) =>
       'text' in input && !attemptsByText.has(input.text) ? input.text : [],

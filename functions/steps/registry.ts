@@ -1,6 +1,7 @@
 import { classifyStep } from './classify.ts';
 import { cleanStep } from './clean.ts';
 import { embeddingStep } from './embedding.ts';
+import { entitiesStep } from './entities.ts';
 import { filterStep } from './filter.ts';
 import { lambdaStep } from './lambda.ts';
 import { languageStep } from './language.ts';
@@ -15,6 +16,7 @@ export const steps: Record<string, Step> = {
   classify: classifyStep,
   clean: cleanStep,
   embedding: embeddingStep,
+  entities: entitiesStep,
   filter: filterStep,
   lambda: lambdaStep,
   language: languageStep,

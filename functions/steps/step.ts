@@ -19,7 +19,7 @@ export interface PlanContext {
   /** Ships a local file or an `hf://` model with the functions, and returns the path to give to `locate`. */
   place(absolutePath: string, precision?: 'int8' | 'fp32'): string;
   /** The absolute path of a head that ships with pressrun. */
-  shippedHead(name: 'topic' | 'sentiment'): string;
+  shippedHead(name: 'topic' | 'sentiment' | 'entities'): string;
   /** The vector space, the encoder's endpoint if it is remote, and the model ids under which a vector is up to date. */
   encoder(): Pick<EncoderEntry, 'id' | 'dimension'> & { endpoint?: EndpointOptions; credits?: string[] };
   /** Bundles a user's step and reads what it declares. */
@@ -38,7 +38,11 @@ export interface OpenContext extends BackendContext {
  * Takes a slice of a batch and returns the items that go on, in order, leaving its input unchanged. A row with
  * no item left counts as skipped. A `ServiceError` defers the slice; after any other error, the slice is bisected to find the rows at fault.
  */
-export type RunStep = (items: Item[], batch: BatchContext) => Item[] | Promise<Item[]>;
+export interface RunStep {
+  (items: Item[], batch: BatchContext): Item[] | Promise<Item[]>;
+  /** Called before any step has seen the batch, for a step that shares the work of earlier ones. It must not throw. */
+  prepare?(batch: BatchContext): Promise<void>;
+}
 
 /** A kind of step. It should import what is slow to load inside `open`: every command loads the registry. */
 export interface Step<Options extends Row = Row> {

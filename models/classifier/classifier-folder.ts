@@ -25,19 +25,23 @@ const MAX_BYTES = 2_000_000_000;
 
 /** Reads a classifier's folder, or refuses it with a `ConfigError` that names what is unsupported. */
 export function readClassifier(folder: ModelFolder) {
-  const { type, ...facts } = readFacts(folder);
-  const source = findWeights(folder, type);
+  const { type, perToken, ...facts } = readFacts(folder);
+  const source = findWeights(folder, type, perToken);
   if (statSync(source).size > MAX_BYTES) throw unusable(source, 'it is over 2 GB. Serve it as an endpoint');
-  return { path: folder.path, facts, weights: fileContent(source), isExport: source.endsWith('.onnx') };
+  return { path: folder.path, facts, perToken, weights: fileContent(source), isExport: source.endsWith('.onnx') };
 }
 
-/** All that a classifier's folder says besides its weights, and its `model_type`. */
-function readFacts({ path: folder, fetch }: ModelFolder): TransformerFacts & { type: string } {
+/** All that a classifier's folder says besides its weights, with its `model_type` and whether it labels each token. */
+function readFacts({ path: folder, fetch }: ModelFolder): TransformerFacts & { type: string; perToken: boolean } {
   fetch('config.json', 'tokenizer_config.json');
   const config = readSettings(join(folder, 'config.json'), configSchema);
   const [architecture] = config.architectures ?? [];
-  if (architecture !== undefined && !architecture.endsWith('ForSequenceClassification')) {
-    throw unusable(folder, `it is a ${architecture}, not a sequence classifier. A model for vectors is an "encoder"`);
+  const perToken = architecture?.endsWith('ForTokenClassification') ?? false;
+  if (architecture !== undefined && !perToken && !architecture.endsWith('ForSequenceClassification')) {
+    throw unusable(
+      folder,
+      `it is a ${architecture}, not a sequence classifier or a token classifier. A model for vectors is an "encoder"`,
+    );
   }
   const labels = labelsOf(config, folder);
   if (labels.length < 2 || config.problem_type === 'regression')
@@ -49,6 +53,7 @@ function readFacts({ path: folder, fetch }: ModelFolder): TransformerFacts & { t
   const stated = existsSync(settings) ? readSettings(settings, lengthSchema).model_max_length : undefined;
   return {
     type: config.model_type,
+    perToken,
     labels,
     multiLabel: config.problem_type === 'multi_label_classification',
     maxTokens: Math.min(stated ?? Infinity, config.max_position_embeddings - reserved),
@@ -69,7 +74,7 @@ function labelsOf({ id2label, num_labels }: z.infer<typeof configSchema>, folder
 const EXPORTS = ['model.onnx', 'model_quantized.onnx'];
 
 /** The file of a classifier's weights: its safetensors if their architecture is one that we write, or else an export. */
-function findWeights({ path: folder, repository, fetch }: ModelFolder, type: string): string {
+function findWeights({ path: folder, repository, fetch }: ModelFolder, type: string, perToken: boolean): string {
   const known = CLASSIFIER_LAYERS.has(type);
   const candidates = [...(known ? ['model.safetensors'] : []), ...EXPORTS.flatMap((name) => [name, `onnx/${name}`])];
   for (const name of candidates) {
@@ -102,12 +107,12 @@ function findWeights({ path: folder, repository, fetch }: ModelFolder, type: str
   }
   const word = `'${folder.replaceAll("'", "'\\''")}'`;
   if (!known) {
-    const command = `optimum-cli export onnx --task text-classification --model ${word} ${word}/onnx`;
+    const command = `optimum-cli export onnx --task ${perToken ? 'token' : 'text'}-classification --model ${word} ${word}/onnx`;
     throw unusable(folder, `a ${type} model runs only as an ONNX export. Make one with \`${command}\``);
   }
   const pickle = files.find(({ name }) => /^pytorch_model.*\.bin$/.test(name));
   const script =
-    'import sys; from transformers import AutoModelForSequenceClassification as M; ' +
+    `import sys; from transformers import AutoModelFor${perToken ? 'Token' : 'Sequence'}Classification as M; ` +
     "M.from_pretrained(sys.argv[1]).save_pretrained(sys.argv[1], max_shard_size='2GB')";
   const cause = pickle
     ? `its weights are pickled (${pickle.name}), which only Python reads`

@@ -16,11 +16,16 @@ export const CLASSIFIER_LAYERS = new Map([
 ]);
 
 /** Writes a classifier as an ONNX graph from one text's `ids` to its `logits`. In fp32 they are those of transformers. */
-export function classifierGraph(body: Transformer, labels: number, precision: Precision): Uint8Array {
+export function classifierGraph(body: Transformer, labels: number, precision: Precision, perToken = false): Uint8Array {
   const { type, width } = body.architecture;
   const top = CLASSIFIER_LAYERS.get(type);
   if (!top) throw new Error(`There is no classifier for ${type}.`);
   const { graph, last, linear } = bertBody(body, precision);
+  if (perToken) {
+    // Every family's token classifier is one layer, which gives a row of logits for each token.
+    graph.output('logits', linear('classifier', width, labels)(last));
+    return graph.encode();
+  }
   const first = graph.node('Gather', [last, graph.integers(0)], { axis: 1 });
   const hidden = graph.node(top.activation, [linear(top.hidden, width, width)(first)]);
   graph.output('logits', linear(top.output, width, labels)(hidden));

@@ -52,10 +52,12 @@ export function modelFile(name: string, { precision, project = '.', warn }: Mode
 function compileClassifier(
   folder: ModelFolder,
   title: string,
-  { stated, precision: wanted, warn }: { stated?: Precision; precision: Precision; warn: ModelFileOptions['warn'] },
+  { stated, precision: usual, warn }: { stated?: Precision; precision: Precision; warn: ModelFileOptions['warn'] },
 ): string {
   const classifier = readClassifier(folder);
-  const { path, facts, weights, isExport } = classifier;
+  const { path, facts, perToken, weights, isExport } = classifier;
+  // Among an article's many words, int8 nearly always changes the tag of one that is near a tie.
+  const wanted = perToken ? (stated ?? 'fp32') : usual;
   if (isExport && stated === 'int8') {
     throw unusable(
       path,
@@ -67,10 +69,16 @@ function compileClassifier(
   const warning = wanted === 'int8' && !isExport ? checkClassifierInt8(title, path, key) : undefined;
   if (warning) warn?.(warning);
   const precision = warning || isExport ? 'fp32' : wanted;
-  const compiled = cachePath('classifiers', precision === 'int8' ? `${key}-int8` : key, `${title}.classifier`);
+  const compiled = cachePath(
+    'classifiers',
+    precision === 'int8' ? `${key}-int8` : key,
+    `${title}.${perToken ? 'token-' : ''}classifier`,
+  );
   if (existsSync(compiled)) return compiled;
 
-  const graph = isExport ? weights.read() : classifierGraph(classifierBody(classifier), facts.labels.length, precision);
-  writeCached(compiled, formatTransformer(facts, graph));
+  const graph = isExport
+    ? weights.read()
+    : classifierGraph(classifierBody(classifier), facts.labels.length, precision, perToken);
+  writeCached(compiled, formatTransformer(facts, graph, perToken));
   return compiled;
 }

@@ -17,6 +17,9 @@ import {
 import type { Weights } from './safetensors.ts';
 import { parseSafetensors } from './safetensors.ts';
 
+/** The layers after which the tagger reads every token's state. A change needs the tagger trained again. */
+export const TAGGED_LAYERS = [2, 4];
+
 /** The states of a text's first `tokens` tokens after `layers` layers. */
 export interface Tap {
   layers: number;
@@ -44,6 +47,8 @@ export function bertGraph(model: Model, precision: ArithmeticName, tap?: Tap): U
   if (tapped) {
     const [from, to, axis] = [graph.integers(0), graph.integers(tap.tokens), graph.integers(1)];
     graph.output('opening', graph.node('Slice', [tapped, from, to, axis]));
+    const tagged = states.filter((_, layer) => TAGGED_LAYERS.includes(layer));
+    graph.output('tokenStates', graph.node('Concat', tagged, { axis: 2 }));
   }
   graph.output('means', graph.node('Concat', states.map(meanOf), { axis: 1 }));
   graph.output('embedding', model.normalize ? graph.node('LpNormalization', [pool(last)]) : pool(last));

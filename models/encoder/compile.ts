@@ -11,7 +11,7 @@ import { multilingualModel } from './multilingual-model.ts';
 import { type EncoderOptions, idOf, isDefaultModel, modelOf } from './source.ts';
 
 /** Raise it whenever the same model would compile to other bytes. A test holds the two together. */
-const COMPILER_VERSION = 4;
+const COMPILER_VERSION = 5;
 
 /** A damaged graph may still load and give wrong vectors, so it is checked against its hash, not merely found. */
 function isIntact(folder: string): boolean {

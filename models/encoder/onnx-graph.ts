@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import type { onnx as Onnx } from 'onnx-proto';
 
 type Values = Float32Array | Int8Array | Uint8Array | BigInt64Array;
-type Attributes = Record<string, number | { float: number }>;
+type Attributes = Record<string, number | string | { float: number }>;
 
 /** Collects the nodes of an ONNX graph. A value is known by the name that its method returns. */
 export class OnnxGraph {
@@ -82,7 +82,8 @@ export class OnnxGraph {
   }
 
   #attribute(name: string, value: Attributes[string]): Onnx.IAttributeProto {
-    const { INT, FLOAT } = this.#onnx.AttributeProto.AttributeType;
+    const { INT, FLOAT, STRING } = this.#onnx.AttributeProto.AttributeType;
+    if (typeof value === 'string') return { name, type: STRING, s: Buffer.from(value) };
     return typeof value === 'number' ? { name, type: INT, i: value } : { name, type: FLOAT, f: value.float };
   }
 }

@@ -140,11 +140,7 @@ function tokenQuantizer(graph: OnnxGraph) {
  * It is kept to tell whether the vectors that those releases stored for a model are far off, and so stale.
  */
 function releasedInt8(graph: OnnxGraph): Arithmetic {
-  function linear(layer: Dense): GraphOperation {
-    const { columns, scales, zeros } = quantizedWeights(graph, layer);
-    const constants = [columns, scales, zeros, graph.constant(layer.bias)];
-    return (value) => graph.node('com.microsoft.DynamicQuantizeMatMul', [value, ...constants]);
-  }
+  const linear = (layer: Dense) => quantizedLinear(graph, layer);
   return {
     lookUp: (table, width) => quantizedLookUp(graph, table, width),
     attention:
@@ -162,6 +158,13 @@ function releasedInt8(graph: OnnxGraph): Arithmetic {
   };
 }
 
+/** A fully connected layer in int8, with one scale for all of its input. */
+export function quantizedLinear(graph: OnnxGraph, layer: Dense): GraphOperation {
+  const { columns, scales, zeros } = quantizedWeights(graph, layer);
+  const constants = [columns, scales, zeros, graph.constant(layer.bias)];
+  return (value) => graph.node('com.microsoft.DynamicQuantizeMatMul', [value, ...constants]);
+}
+
 /** AVX2, which is all that Lambda promises, adds two products in 16 bits: 2 × 255 × 63 fits, and 127 would not. */
 const WEIGHT_LIMIT = 63;
 const ONNX_FLOAT = 1;
@@ -173,7 +176,7 @@ function quantizedWeights(graph: OnnxGraph, { matrix, bias }: Dense) {
   return { columns, scales: graph.constant(scales), zeros: graph.constant(zeros) };
 }
 
-function quantizedLookUp(graph: OnnxGraph, table: Float32Array, width: number): GraphOperation {
+export function quantizedLookUp(graph: OnnxGraph, table: Float32Array, width: number): GraphOperation {
   const { levels, zeros, scales } = quantizeRows(table, width, 127);
   return (ids) => {
     const rows = (values: Int8Array | Float32Array) =>

@@ -29,7 +29,7 @@ test("npm start's sample goes to the embedded database, never to the user's serv
     cwd: packagePath(),
     env,
   });
-  expect(stdout).toMatch(/40 rows processed[\s\S]*By topic[\s\S]*By sentiment[\s\S]*Examples/);
+  expect(stdout).toMatch(/40 rows processed[\s\S]*By topic[\s\S]*By sentiment[\s\S]*Commonest places[\s\S]*Examples/);
   expect(stdout).toMatch(/\n {2}DATABASE_URL= PRESSRUN_HOME='.*' npx pressrun ui\n$/);
   expect(await server.sql('SELECT FROM newsarticle')).toEqual([]);
 

@@ -4,7 +4,7 @@ import type { FileJob } from '../../job/job.ts';
 import { wordsOf } from '../../job/row.ts';
 import { countIncompleteRows, MAX_EXAMPLES, MAX_KEYS, sumTallies, type Tally } from '../../job/tally.ts';
 import { withoutTokens } from '../../job/usage.ts';
-import { exampleOf, labelColumns, startTally } from '../../run/batch-tally.ts';
+import { exampleOf, labelColumns, nameColumns, startTally } from '../../run/batch-tally.ts';
 import { packIncomplete } from '../../store/packing.ts';
 import { parentNamer } from '../columns.ts';
 import { placeOf } from '../read/file-record.ts';
@@ -100,10 +100,10 @@ export async function runBlock({ job, runSteps }: TaskContext, block: Block, bef
   return { result, produced: takeResult(job, { ...block, rows }, result) };
 }
 
-/** With nothing to write, rows come back only for the summary's labels and examples. */
+/** With nothing to write, rows come back only for the summary's labels, names and examples. */
 function returnedColumns(job: FileJob): string[] | undefined {
   if (job.dest) return undefined;
-  const labels = labelColumns(job);
+  const labels = [...labelColumns(job), ...nameColumns(job)];
   return labels.length > 0 ? [FILE_KEY, ...job.text, ...labels] : [];
 }
 

@@ -77,7 +77,13 @@ export async function indexUrls(db: Database, job: TableJob, relation: Relation)
 }
 
 const typeOf = (name: string, step: PlannedStep, vector: string) =>
-  step.vector === name ? vector : step.label?.score === name ? 'float8' : 'text';
+  step.vector === name
+    ? vector
+    : step.names?.includes(name)
+      ? 'text[]'
+      : step.label?.score === name
+        ? 'float8'
+        : 'text';
 
 /** The columns of a chunk table: where each part came from, its text, and what the steps after the split write. */
 export async function chunkColumns(

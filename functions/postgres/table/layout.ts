@@ -113,14 +113,24 @@ export function targetsOf(
     const later = job.steps.slice(job.steps.indexOf(step) + 1).flatMap(({ reads }) => reads ?? []);
     const dispensable = step.optional?.includes(name) || [...later, ...aggregateReads(job.aggregate)].includes(name);
     if (dispensable && !find(name)) return [];
-    const column =
-      find(name)?.column ??
-      columnOf(relation, name, `step ${step.name} fills: add it, or name another in source.columns`);
+    const lacking = step.names?.filter((each) => !find(each)).map((each) => `ADD ${each} text[]`);
+    const remedy = lacking
+      ? `name another in source.columns, or run ALTER TABLE ${relation.identifier} ${lacking.join(', ')};`
+      : 'add it, or name another in source.columns';
+    const column = find(name)?.column ?? columnOf(relation, name, `step ${step.name} fills: ${remedy}`);
 
     if (step.vector === name) checkVectorColumn(describeColumn({ relation, column }), column, dimension);
+    if (step.names?.includes(name)) checkNamesColumn(describeColumn({ relation, column }), column);
     if (step.label?.score === name) return [];
     return [{ name, column, step, score: step.label?.column === name ? find(step.label.score) : undefined }];
   });
+}
+
+function checkNamesColumn(place: string, { type, declared }: Column): void {
+  if (['_text', '_varchar', '_citext', 'json', 'jsonb'].includes(type)) return;
+  throw new ConfigError(
+    `${place} is of type ${declared}, and a list of names needs text[] or JSON: name another column in source.columns.`,
+  );
 }
 
 function checkVectorColumn(place: string, column: Column, dimension: number | undefined): void {
