@@ -86,12 +86,22 @@ async function findCommit(repository: string, revision: string): Promise<string>
   return commit;
 }
 
+/**
+ * A mirror's bare 404 may mean that it lacks the file, or the whole model. Only the first may be recorded: a model that
+ * is taken to have no modules.json, say, would be pooled another way, by every library that shares the cache.
+ */
+async function requireCommit(repository: string, commit: string): Promise<void> {
+  const reply = await send('HEAD', repository, commit, 'config.json');
+  if (reply.status !== 200) throw refusalOf(reply, repository, commit);
+}
+
 async function downloadFile(repository: string, commit: string, { name, sha256, required }: WantedFile) {
   const reply = await send('GET', repository, commit, name);
   if (reply.status !== 200) {
     discard(reply.body);
     const isAbsent = reply.status === 404 && (reply.header('x-error-code') ?? 'EntryNotFound') === 'EntryNotFound';
     if (!isAbsent || required || !reply.isFromHub) throw refusalOf(reply, repository, commit);
+    if (!reply.header('x-error-code')) await requireCommit(repository, commit);
     return putInPlace(repository, repositoryPath(repository, '.no_exist', commit, name), (draft) =>
       writeFileSync(draft, ''),
     );

@@ -78,6 +78,19 @@ describe('an hf:// name', () => {
     expect(hub.takeRequests()).toEqual([]);
   });
 
+  it('takes no file for absent on the word of a mirror that lacks the whole model', () => {
+    hub.set({ isMirror: true });
+    const id = idOf('hf://acme/tiny');
+    expect(id).toBe(idOf(folders[FIRST]));
+    // As transformers leaves the cache: it reads none of sentence-transformers' files.
+    for (const name of ['modules.json', 'sentence_bert_config.json']) rmSync(cached('snapshots', FIRST, name));
+
+    hub.set({ commits: {} });
+    expect(() => idOf('hf://acme/tiny')).toThrow(refusal('has no such model'));
+    hub.set({ commits: folders });
+    expect(idOf('hf://acme/tiny')).toBe(id);
+  });
+
   it('is refused before its weights are fetched if it is unsupported, and is not locked', () => {
     hub.set({ commits: { [FIRST]: tinyModel({ 'config.json': { model_type: 't5' } }) } });
     expect(() => idOf('hf://acme/tiny')).toThrow(refusal('hf://acme/tiny/config.json: model_type is "t5"'));

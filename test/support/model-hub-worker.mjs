@@ -1,6 +1,7 @@
 // Serves `acme/tiny` as the hub does: small files itself, and weights by a redirect to another host. Its state has
 // `commits` (the folder of each), `refs`, a `token` that makes the model gated, and `faults`: what goes wrong with each
-// of the next downloads of the weights, which is `cut`, `damaged` or a status.
+// of the next downloads of the weights, which is `cut`, `damaged` or a status. With `isMirror`, every refusal is a
+// bare 404.
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
@@ -30,7 +31,8 @@ function answerAsCdn(request, response, state) {
 }
 
 function answerAsHub(request, response, state) {
-  const refuse = (status, code) => response.writeHead(status, { 'x-error-code': code }).end();
+  const refuse = (status, code) =>
+    (state.isMirror ? response.writeHead(404) : response.writeHead(status, { 'x-error-code': code })).end();
   const [, revision, name] = /\/acme\/tiny\/resolve\/([^/]+)\/(.*)/.exec(request.url) ?? [];
   if (!name) return refuse(401, 'RepoNotFound');
   if (state.token && request.headers.authorization !== `Bearer ${state.token}`) return refuse(401, 'GatedRepo');
