@@ -94,7 +94,7 @@ export function reviewEncoder(
 ): EncoderReview {
   if (encoder.path === undefined) return { credits: [space.id], warnings: [], vectorWarnings: [] };
   const model = modelOf(encoder);
-  const { warning, wasWrong } = findingsIfAny(model);
+  const { warning, wasWrong, failure } = findingsIfAny(model);
   // Provenance does not record the precision, so the credit changes in fp32 too: the user may have just switched.
   const credits: EncoderReview['credits'] = [wasWrong ? space.id + CORRECTED : space.id];
   if (isDefaultModel(model) && !isHubModel(encoder.path))
@@ -104,16 +104,23 @@ export function reviewEncoder(
   return {
     credits,
     warnings: [classifierWarning(model.origin) ?? [], (encoder.precision !== 'fp32' && warning) || []].flat(),
-    vectorWarnings: [(lacksPrefixes && prefixWarning(model.origin)) || []].flat(),
+    vectorWarnings: [
+      (lacksPrefixes && prefixWarning(model.origin)) || [],
+      // In int8, compiling reports the failure. In fp32 it makes no comparison.
+      failure && encoder.precision === 'fp32' ? uncheckedWarning(failure) : [],
+    ].flat(),
   };
 }
 
-function findingsIfAny(model: Model): Partial<ReturnType<typeof int8Findings>> {
+const uncheckedWarning = (failure: string) =>
+  `The encoder could not be compared with the int8 of earlier releases, so vectors that they got wrong may count as up to date: ${failure}`;
+
+function findingsIfAny(model: Model): Partial<ReturnType<typeof int8Findings>> & { failure?: string } {
   try {
     return int8Findings(model);
   } catch (error) {
-    // Compiling meets the same fault and reports it. Until then a command such as `status`, or an endpoint, may work.
-    if (error instanceof ConfigError) return {};
+    // A command such as `status`, or an endpoint, may still work.
+    if (error instanceof ConfigError) return { failure: error.message };
     throw error;
   }
 }

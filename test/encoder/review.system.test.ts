@@ -1,6 +1,6 @@
 // What planning finds out about a user's own model, and what then follows for a run.
 import { basename } from 'node:path';
-import { beforeEach, describe, expect, it } from 'vitest';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { loadEncoder } from '../../functions/inference/encoder.ts';
 import { PUBLISHED_DEFAULT_ID } from '../../functions/inference/encoder-folder.ts';
 import { formatHead } from '../../functions/inference/head-file.ts';
@@ -110,6 +110,16 @@ describe('stored vectors', () => {
     expect(await json('status')).toMatchObject({ stale: 1, warnings: [expect.stringContaining('pressrun refresh')] });
     expect(await json('refresh')).toMatchObject({ processed: 1 });
     expect(await json('status')).toMatchObject({ stale: 0, warnings: [] });
+  });
+
+  it('are said to be in doubt if the comparison cannot be made', () => {
+    const path = withLoudFullStop();
+    // As when the program that compares runs out of memory.
+    vi.stubEnv('NODE_OPTIONS', '--import=data:text/javascript,process.exit(137)');
+    expect(stepOf({ path, precision: 'fp32' }).warnings).toEqual([
+      expect.stringMatching(/may count as up to date.*exit code 137/),
+    ]);
+    vi.stubEnv('NODE_OPTIONS', undefined);
   });
 
   it('stay up to date if it got the model right', () => {
