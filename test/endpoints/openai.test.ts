@@ -177,7 +177,7 @@ describe("OpenAI's embeddings", () => {
     ['numbers', vectorOf],
     ['base64', (text) => Buffer.from(Float32Array.from(vectorOf(text)).buffer).toString('base64')],
   ])('are placed by their index, as %s', async (_, encode) => {
-    const server = await startServer(({ texts }) => embeddingList(texts.map((text) => encode(text))));
+    const server = await startServer(({ texts }) => embeddingList(texts.map(encode)));
     const { values } = await (await stepAt(server, openai, 'embedding'))(['a', 'bb']);
     expect(values).toEqual(['a', 'bb'].map((text) => Float32Array.from(vectorOf(text))));
     expect(server.rowRequests()[0].body).toEqual({ model: 'large', input: ['a', 'bb'], encoding_format: 'float' });
