@@ -9,11 +9,14 @@ import { refuseOtherText } from './other-formats.ts';
 import { textIn, type XmlElement, type XmlRecord, xmlRecords } from './xml.ts';
 
 const ROOTS = ['rss', 'feed', 'RDF'];
-const CHANNELS = ['channel', 'feed'];
-const ITEMS = ['item', 'entry'];
-const FACTS = ['title', 'language', 'author'];
+const CHANNEL = /^(?:channel|feed)$/i;
+const ITEM = /^(?:item|entry)$/i;
+const FACT = /^(?:title|language|author)$/i;
 
-/** The prefix that the lists below use for a module, by its namespace or by a prefix that the feed never declared. */
+/**
+ * The prefix that the lists below use for a module, by its namespace or else by its usual prefix. Feeds often leave a
+ * module undeclared, or declare it with the address of some page about it.
+ */
 const MODULES: [namespace: RegExp, prefix: string][] = [
   [/w3\.org\/2005\/atom|purl\.org\/atom\/ns|^atom$/i, ''],
   [/purl\.org\/dc|^dc(?:terms)?$/i, 'dc:'],
@@ -44,13 +47,13 @@ export async function* readFeed(input: TextInput): AsyncIterable<FileRecord[]> {
   function isRecord(name: string, above: XmlElement[]): boolean {
     const parent = above.at(-1);
     if (!parent) isFeed ||= ROOTS.includes(name);
-    return isFeed && (ITEMS.includes(name) || (CHANNELS.includes(parent?.name ?? '') && FACTS.includes(name)));
+    return isFeed && (ITEM.test(name) || (CHANNEL.test(parent?.name ?? '') && FACT.test(name)));
   }
 
   /** The channel in each root, for RSS 1.0, whose items stand beside their channel and not in it. */
   const channels = new WeakMap<XmlElement, XmlElement>();
   const channelOf = ({ above }: XmlRecord) =>
-    above.findLast(({ name }) => CHANNELS.includes(name)) ?? (above[0] && channels.get(above[0]));
+    above.findLast(({ name }) => CHANNEL.test(name)) ?? (above[0] && channels.get(above[0]));
   const held: XmlRecord[] = [];
   let heldLength = 0;
   const release = () => held.splice(0).map((item) => recordOf(item, channelOf(item)));
@@ -59,11 +62,11 @@ export async function* readFeed(input: TextInput): AsyncIterable<FileRecord[]> {
     for (const record of records) {
       const { element, above, line, raw, isBroken } = record;
       const [root, channel] = [above[0], above.at(-1)];
-      if (ITEMS.includes(element.name)) {
+      if (ITEM.test(element.name)) {
         held.push(record);
         heldLength += raw.length;
       } else if (isBroken) throw fileError(file, line, `a tag in the feed's ${element.name} is never closed`);
-      else if (root && channel && (raw.isWellFormed() || element.name !== 'author')) {
+      else if (root && channel && (raw.isWellFormed() || element.name.toLowerCase() !== 'author')) {
         channel.children.push(element);
         channels.set(root, channel);
       }
@@ -142,12 +145,14 @@ type Finder = (names: string[]) => XmlElement[];
 
 const isText = (node: XmlElement | string) => typeof node === 'string';
 
+const moduleOf = (name: string) => MODULES.find(([form]) => form.test(name))?.[1];
+
 /** Finds a parent's children by their names in lower case, with the usual prefix of their module. */
 function finderIn(parent: XmlElement | undefined): Finder {
   const byName = new Map<string, XmlElement[]>();
   function add(node: XmlElement | string): void {
     if (isText(node)) return;
-    const prefix = node.namespace === parent?.namespace ? '' : MODULES.find(([form]) => form.test(node.namespace))?.[1];
+    const prefix = node.namespace === parent?.namespace ? '' : (moduleOf(node.namespace) ?? moduleOf(node.prefix));
     if (prefix === undefined) return;
     const name = prefix + node.name.toLowerCase();
     if (name === 'media:group' || name === 'media:content') node.children.forEach(add);
@@ -237,9 +242,14 @@ function markupOf(node: XmlElement | string): string {
   return `<${node.name}${attributes.join('')}${inner === '' ? '/>' : `>${inner}</${node.name}>`}`;
 }
 
+const LINK_ATTRIBUTE = /^(?:href|src|cite|poster|longdesc|background|action|data)$/i;
+
 function withAbsoluteLinks(html: string, base: string): string {
-  const link = /(\s(?:href|src|cite|poster)=)(?:"([^"]*)"|'([^']*)')/gi;
-  const resolved = (_: string, name: string, double?: string, single?: string) =>
-    `${name}"${absolute(double ?? single ?? '', base).replaceAll('"', '%22')}"`;
-  return html.replace(/<[a-z][^<>]*>/gi, (tag) => tag.replace(link, resolved));
+  // Every attribute is matched, so that what looks like a link inside another's value is passed over.
+  const attribute = /(\s([^\s=]+)\s*=\s*)(?:"([^"]*)"|'([^']*)'|([^\s"'>]+))/g;
+  const resolved = (whole: string, start: string, name: string, double?: string, single?: string, bare?: string) =>
+    LINK_ATTRIBUTE.test(name)
+      ? `${start}"${absolute(double ?? single ?? bare ?? '', base).replaceAll('"', '%22')}"`
+      : whole;
+  return html.replace(/<[a-z][^<>]*>/gi, (tag) => tag.replace(attribute, resolved));
 }

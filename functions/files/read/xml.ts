@@ -5,6 +5,7 @@ import { countLineEnds } from './split-stream.ts';
 export interface XmlElement {
   /** Without its prefix. */
   name: string;
+  prefix: string;
   namespace: string;
   attributes: Record<string, string>;
   children: (XmlElement | string)[];
@@ -46,10 +47,10 @@ export async function* xmlRecords(
   const parser: Parser = new Parser(
     {
       onopentag(tag, attributes) {
-        const [, prefix, name = tag] = /^(?:([^:]*):)?(.*)$/s.exec(tag) ?? [];
+        const [, prefix = '', name = tag] = /^(?:([^:]*):)?(.*)$/s.exec(tag) ?? [];
         const key = prefix ? `xmlns:${prefix}` : 'xmlns';
         const namespace = attributes[key] ?? open.findLast((above) => key in above.attributes)?.attributes[key];
-        const element = { name, namespace: namespace ?? prefix ?? '', attributes, children: [] };
+        const element = { name, prefix, namespace: namespace ?? prefix, attributes, children: [] };
         if (record) open.at(-1)?.children.push(element);
         else passTo(parser.startIndex);
         if (!record && isRecord(name, open))

@@ -115,6 +115,8 @@ it.each([
 it.each([
   '<fullitem>Text</fullitem>',
   '<body xmlns="http://www.w3.org/1999/xhtml">Text</body>',
+  '<content:encoded xmlns:content="https://example.org/about-content">Text</content:encoded>',
+  '<media:description xmlns:media="http://www.rssboard.org/media-rss">Text</media:description>',
   '<itunes:summary>Text</itunes:summary>',
   '<media:group><media:description>Text</media:description></media:group>',
   '<media:description>A caption</media:description><description>Text</description>',
@@ -143,6 +145,19 @@ it('makes links absolute, and finds a date and an id under their other names', a
       published_at: '2025-03-04',
     },
   ]);
+});
+
+it('makes a link absolute however its attribute is written', async () => {
+  const html = `<a href=next><img alt="a src=b" SRC = "c.png"></a>`;
+  const feed = rss(`<item xml:base="https://example.org/"><description><![CDATA[${html}]]></description></item>`);
+  expect(await rowsOf('a.rss', feed)).toMatchObject([
+    { content: '<a href="https://example.org/next"><img alt="a src=b" SRC = "https://example.org/c.png"></a>' },
+  ]);
+});
+
+it('reads a channel and items whose names have capitals', async () => {
+  const text = '<rss><Channel><Title>The Post</Title><Item><Title>Rain</Title></Item></Channel></rss>';
+  expect(await rowsOf('a.rss', text)).toMatchObject([{ title: 'Rain', source: 'The Post' }]);
 });
 
 it('gives each item the facts of its own feed, wherever they stand', async () => {
