@@ -80,9 +80,10 @@ async function footerHasColumns(job: FileJob, file: SourceFile): Promise<boolean
  * Refuses a dest whose commit would fail. S3 has no call that tells what a key may do, so this does with an empty object
  * all that the commit does with a part.
  */
-export async function checkCommit({ path }: FileDest, history: History, runId: string): Promise<void> {
+export async function checkCommit(dest: FileDest, history: History, runId: string): Promise<void> {
+  const { path } = dest;
   const folder = await openStore(path, 'output');
-  await checkUnlocked(folder, path, endedIn(history), runId);
+  await checkUnlocked(folder, dest, endedIn(history), runId);
   if (!isOnS3(path)) return;
   const [staged, moved] = [stagingFolder(runId) + TRIAL, `${stagingFolder(runId)}${TRIAL}-moved`];
   await folder.put(staged, '').catch(refuseIfLasting(path, 'write to'));
@@ -91,8 +92,9 @@ export async function checkCommit({ path }: FileDest, history: History, runId: s
 }
 
 /** As much of `checkCommit` as writes no file. A stack's functions write with their roles, so only a local run is tried. */
-export async function previewCommit({ path }: FileDest, history: History, runsHere: boolean): Promise<void> {
-  await checkUnlocked(await openStore(path, 'output'), path, endedIn(history));
+export async function previewCommit(dest: FileDest, history: History, runsHere: boolean): Promise<void> {
+  const { path } = dest;
+  await checkUnlocked(await openStore(path, 'output'), dest, endedIn(history));
   if (!runsHere || !isOnS3(path)) return;
   const { askToWrite } = await import('../store/s3-storage.ts');
   await askToWrite(`${await asFolder(path)}${stagingFolder('dry-run')}${TRIAL}`).catch(

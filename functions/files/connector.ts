@@ -23,7 +23,7 @@ import { commitOutput } from './phases/write.ts';
 import type { SourceSplit } from './splits.ts';
 import { acceptWave, planWave } from './waves.ts';
 import type { Halt } from './work.ts';
-import { closeStaging, endedIn, hasCommitted } from './write/commit.ts';
+import { clearEndedStaging, closeStaging, endedIn, hasCommitted } from './write/commit.ts';
 import { markersAmong, OWN_PREFIX, stagingRun } from './write/output-names.ts';
 
 /**
@@ -96,6 +96,7 @@ export function fileConnector(
       if (!job.dest) return undefined;
       const folder = await openStore(job.dest.path, 'output');
       await closeStaging(folder, runId);
+      await clearEndedStaging(folder, endedIn(history));
       // An executor that is killed leaves its upload open. So may an earlier run, if S3 was down when it ended.
       await folder.abortUploads(OWN_PREFIX, async (key) => {
         const owner = stagingRun(key);

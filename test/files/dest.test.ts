@@ -59,6 +59,24 @@ describe("a file job's output", () => {
     expect(job.written()).toEqual(['_SUCCESS', 'part-00000.jsonl']);
   });
 
+  it('is refused before any work if an ended run had committed there, but moved no part', async () => {
+    const left = ['.wrote-1-jsonl', '/_LOCK-1', '/part-00000.jsonl'].map((name) => [`out/_pressrun-other${name}`, '']);
+    const job = createFileJob({ source, dest: { path: 'out' } }, { ...input(1), ...Object.fromEntries(left) });
+    job.history.run = async () => ({ status: 'failed' });
+    await expect(job.run({ execute: expect.unreachable })).rejects.toMatchObject(refusal('output of run other'));
+    await job.run({ changes: { dest: { path: 'out', mode: 'overwrite' } } });
+    expect(job.written()).toEqual(['_SUCCESS', 'part-00000.jsonl']);
+    expect(job.rows()).toEqual(numbered(1));
+  });
+
+  it('is rid of the parts that an ended run left staged, and keeps those of a live or unknown one', async () => {
+    const staged = ['failed', 'running', 'unknown'].map((id) => [`out/_pressrun-${id}/part-00000.jsonl`, '']);
+    const job = createFileJob({ source, dest: { path: 'out' } }, { ...input(1), ...Object.fromEntries(staged) });
+    job.history.run = async (id) => (id === 'unknown' ? undefined : { status: id });
+    await job.run();
+    expect(job.written()).toEqual(['_SUCCESS', '_pressrun-running', '_pressrun-unknown', 'part-00000.jsonl']);
+  });
+
   it('is refused at once on S3 with no region', async () => {
     for (const name of ['AWS_REGION', 'AWS_DEFAULT_REGION', 'AWS_ENDPOINT_URL']) vi.stubEnv(name, undefined);
     onTestFinished(() => void vi.unstubAllEnvs());

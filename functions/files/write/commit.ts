@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pMap from 'p-map';
 import { ConfigError, StoreError } from '../../errors.ts';
 import type { History } from '../../history/history.ts';
+import type { FileDest } from '../../job/file-options.ts';
 import type { Store } from '../../store/store.ts';
 import {
   type CommitMarker,
@@ -73,6 +74,15 @@ export async function closeStaging(folder: Store, runId: string): Promise<void> 
   const locked = (await folder.names(stagingFolder(runId))).some((name) => name.startsWith(FLAG));
   const marker = locked && (await markerOf(folder, runId));
   await (marker ? moveIntoPlace(folder, marker, () => false) : folder.clear(stagingFolder(runId)));
+}
+
+/** Removes what other runs left staged, if they have ended without a commit, as one does when S3 is down at its end. */
+export async function clearEndedStaging(folder: Store, hasEnded: HasEnded): Promise<void> {
+  const owners = (await folder.names('')).flatMap((name) => stagingRun(`${name}/`) ?? []);
+  for (const runId of owners.filter((name) => markersAmong([OWN_PREFIX + name]).length === 0)) {
+    // In this order, a run that commits and ends meanwhile is seen to have committed.
+    if ((await hasEnded(runId)) && !(await hasCommitted(folder, runId))) await folder.clear(stagingFolder(runId));
+  }
 }
 
 /** `_SUCCESS` goes first and comes back last, so it never stands beside a mixture of two outputs. */
@@ -149,10 +159,21 @@ async function lockOutputFolder(folder: Store, path: string, runId: string, hasE
   }
 }
 
-/** Refuses a folder that another run holds now, without taking it. */
-export async function checkUnlocked(folder: Store, path: string, hasEnded: HasEnded, runId?: string): Promise<void> {
-  const [holder] = (await flagOwners(await folder.times(OWN_PREFIX), runId, Date.now(), hasEnded)).live;
-  if (holder) throw lockedError(holder, path);
+/**
+ * Refuses a folder that another run holds now, without taking it. It also refuses one that will be occupied once the
+ * move of a run that died after its commit is finished, as that is the first thing that the next commit does.
+ */
+export async function checkUnlocked(folder: Store, dest: FileDest, hasEnded: HasEnded, runId?: string): Promise<void> {
+  const written = await folder.times(OWN_PREFIX);
+  const { live, dead } = await flagOwners(written, runId, Date.now(), hasEnded);
+  if (live[0]) throw lockedError(live[0], dest.path);
+  const unmoved = markersAmong([...written.keys()]).find((marker) => dead.includes(marker.runId));
+  if (unmoved && dest.mode === 'errorifexists') {
+    throw new ConfigError(
+      `${dest.path} holds the output of run ${unmoved.runId}, which ended before it had moved its parts into place. ` +
+        'Remove the folder, or set "mode: overwrite" in dest.',
+    );
+  }
 }
 
 /** The other runs that have a flag up. A run is dead if it is known to have ended, or if all its flags have expired. */
