@@ -7,8 +7,7 @@ import { startServer } from '../support/server-process.ts';
 
 const scripts = join(import.meta.dirname, 'python');
 const python = pythonEnvironment(join(scripts, 'requirements.txt'));
-// boto3 takes an empty AWS_PROFILE for the name of a profile.
-const environment = (more) => ({ ...process.env, ...python.env, AWS_PROFILE: undefined, ...more });
+const environment = (more) => ({ ...process.env, ...python.env, ...more });
 
 /** Runs one of the environment's programs to its end. */
 export function runProgram(name, args, { env, cwd } = {}) {
