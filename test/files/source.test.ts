@@ -141,7 +141,7 @@ describe('a missing column', () => {
 });
 
 it.each([
-  [{ dest: { path: 's3a://bucket/out/' } }, /dest\.path.*s3:\/\//],
+  [{ dest: { path: 'abfs://bucket/out/' } }, /dest\.path.*s3:\/\//],
   [{ source: { path: ['in/', 'gs://bucket/in/'] } }, /source\.path\[1\].*s3:\/\//],
   [{ source: { path: 'in/', header: false } }, /a list of names/],
   [{ aggregate: { mean: { avg: 'age' } } }, /count, sum, countBy/],

@@ -91,8 +91,9 @@ test('status recommends the index of pending rows on a large table, until it is 
     setUp:
       "INSERT INTO newsarticle (title, topic, sentiment, embedding) SELECT '', 'A', 'B', '{1}' FROM generate_series(1, 50000)",
   });
-  const [advice] = (await machine.status()).warnings;
-  await sql(advice.slice(advice.indexOf('CREATE INDEX')));
+  const { warnings } = await machine.status();
+  expect(warnings[0]).toMatch(/CREATE INDEX.* WHERE .*topic.* IS NULL/);
+  for (const advice of warnings) await sql(advice.slice(advice.indexOf('CREATE INDEX')));
   expect((await machine.status()).warnings).toEqual([]);
   await sql('UPDATE newsarticle SET topic = NULL WHERE id = 7');
   expect(await machine.admin('preview', { job: 'news' })).toEqual({ rows: 1, warnings: [], touches: 'updated_at' });

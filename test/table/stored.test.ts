@@ -27,8 +27,9 @@ describe('placeholders', () => {
     const { open, sql } = await setUp(`${django} CREATE INDEX ON newsarticle (id) WHERE topic IS NULL;
       INSERT INTO newsarticle (topic) SELECT 'A' FROM generate_series(1, 50000)`);
     const job = await open({ ...ECHO, source: { blankIsMissing: true } });
-    const [advice] = (await job.status()).warnings;
-    await sql(advice.slice(advice.indexOf('CREATE INDEX')));
+    const { warnings } = await job.status();
+    expect(warnings[0]).toMatch(/CREATE INDEX.* WHERE .*topic.* IS NULL/);
+    for (const advice of warnings) await sql(advice.slice(advice.indexOf('CREATE INDEX')));
     expect((await job.status()).warnings).toEqual([]);
   });
 

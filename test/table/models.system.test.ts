@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { articles } from '../support/articles.ts';
 import { createNewsDatabase } from '../support/database.ts';
 import { openMachine } from '../support/machine.ts';
@@ -32,7 +32,7 @@ test('the news job fills a table through a work store on S3, and a second run ne
     { batchSize: 4 },
     { ...s3.env, PRESSRUN_WORK_STORE: 's3://work/prefix' },
   );
-  process.env.AWS_ENDPOINT_URL_S3 = s3.endpoint;
+  vi.stubEnv('AWS_ENDPOINT_URL_S3', s3.endpoint);
 
   const run = await machine.run();
   expect(run).toMatchObject({ status: 'succeeded', processed: 12, skipped: 1, batches: 4 });
