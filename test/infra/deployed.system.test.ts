@@ -100,6 +100,12 @@ describe("the synthesised stack's own definition, environment and assets", () =>
     await expect(stackRuntime('Other')).rejects.toThrow('There is no stack "Other" in us-east-1');
   });
 
+  it("end with exit code 2 when a task refuses the job's set-up", async () => {
+    await account.s3.inject({ method: 'PUT', url: '/lake/out/theirs.parquet', payload: 'x' });
+    const error = { name: 'ConfigError', message: expect.stringContaining('theirs.parquet') };
+    expect(await pressrun(['run', 'lake', '--json'])).toMatchObject({ code: 2, json: { status: 'failed', error } });
+  });
+
   // EventBridge tells the admin function of the first. It loses the second event, and the command makes up for it.
   it.each([
     ['TimedOut', () => account.states.timeOut(), false],
