@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { modelInput } from '../../functions/backends/model-input.ts';
-import { byNameKind, listNames } from '../../functions/inference/names.ts';
+import { byNameKind, findNames } from '../../functions/inference/names.ts';
 import { ifUnreadable } from '../../functions/inference/unreadable.ts';
 import { isRow } from '../../functions/job/row.ts';
 import type { ServedModels } from './models.ts';
@@ -63,10 +63,10 @@ export function modelRoutes({ encoder, isRemote, embed, tokenCount, classifiers,
     return { predictions: await each(textsToLabel(body), signal, labels) };
   }
 
-  async function findNames(body: unknown, signal: AbortSignal) {
+  async function namesOfEach(body: unknown, signal: AbortSignal) {
     async function names(text: string) {
-      const found = await nameFinder.find(text, {}).catch(ifUnreadable);
-      return found instanceof Error ? { ...byNameKind(() => null), unreadable: found.message } : listNames(text, found);
+      const found = await findNames(nameFinder, text, {}).catch(ifUnreadable);
+      return found instanceof Error ? { ...byNameKind(() => null), unreadable: found.message } : found;
     }
     return { predictions: await each(textsToLabel(body), signal, names) };
   }
@@ -123,7 +123,7 @@ export function modelRoutes({ encoder, isRemote, embed, tokenCount, classifiers,
     ['/v1/embeddings', { ...forVectors(embedForOpenAi), error: openAiError }],
     ...classifiers.flatMap(bareLabelRoutes),
     ...healthRoutes('/entities', { model: nameFinder.id }),
-    ['/entities/invocations', { method: 'POST', answer: findNames }],
+    ['/entities/invocations', { method: 'POST', answer: namesOfEach }],
   ]);
 }
 

@@ -4,13 +4,13 @@ import { InputError } from '../../functions/errors.ts';
 import { fileError } from '../../functions/files/read/file-record.ts';
 import { listFiles } from '../../functions/files/read/list-files.ts';
 import { readRecords } from '../../functions/files/read/read-records.ts';
-import { byNameKind, listNames, NAME_KINDS } from '../../functions/inference/names.ts';
+import { byNameKind, COLUMN_BREAK, findNames, NAME_KINDS } from '../../functions/inference/names.ts';
 import { ifUnreadable } from '../../functions/inference/unreadable.ts';
 import { DEFAULT_TEXT } from '../../functions/job/file-options.ts';
 import type { ReadOptions } from '../../functions/job/read-options.ts';
 import { parseJson } from '../../functions/json.ts';
 import { entitiesOptionsSchema } from '../../functions/steps/entities.ts';
-import { modelTextWithSeams } from '../../functions/steps/model-text.ts';
+import { modelText } from '../../functions/steps/model-text.ts';
 import { scoreNames } from '../../models/training/name-scores.ts';
 import { type Config, loadConfig } from '../../project/config.ts';
 import { withStandardInput } from '../import/standard-input.ts';
@@ -27,18 +27,18 @@ export async function evalNames(files: string[], flags: LabelledFlags & { job?: 
   const step = findStep(config, job);
   const textColumns = [text ?? step?.text ?? DEFAULT_TEXT].flat();
   const all = await withStandardInput(files, (paths) => readNamedRows(paths, textColumns, reading));
-  const rows = all.filter((row) => row.text !== '');
+  const rows = all.filter((row) => 'text' in row);
   const skipped = all.length - rows.length;
   if (rows.length === 0)
     throw new InputError(`No row has a text in ${textColumns.join(', ')}. Name its column with --text.`);
   if (skipped > 0) note(`Left out ${counted(skipped, 'row')} with no text.`);
 
-  const { id, find } = await openNameFinder(step?.options, config);
+  const { id, ...finder } = await openNameFinder(step?.options, config);
   const scores = scoreNames(
-    await mapWithProgress('Finding names', rows, async ({ text, seams, actual }) => {
+    await mapWithProgress('Finding names', rows, async ({ text, actual }) => {
       // The names of a text that the model declines count as missed.
-      const found = await find(text, {}).catch(ifUnreadable);
-      return { actual, given: listNames(text, found instanceof Error ? [] : found, seams) };
+      const found = await findNames(finder, text, {}).catch(ifUnreadable);
+      return { actual, given: found instanceof Error ? byNameKind(() => []) : found };
     }),
   );
   if (json) return printJson({ model: id, skipped, ...scores });
@@ -86,7 +86,7 @@ async function readNamedRows(paths: string[], textColumns: string[], reading: Pa
           if (!data) throw fileError(file, record.line, `"${kind}" must be a list of names, which may be empty`);
           return data;
         });
-        rows.push({ ...modelTextWithSeams(row, textColumns), actual });
+        rows.push({ ...modelText(row, textColumns, COLUMN_BREAK), actual });
       }
     }
   }

@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { messageOf, ServiceError } from '../errors.ts';
 import { kindOfContent } from '../inference/model-kinds.ts';
 import { type InProcessModels, inProcessModels, type Prediction } from '../inference/models.ts';
+import { findNames } from '../inference/names.ts';
 import { UnreadableTextError } from '../inference/unreadable.ts';
 import {
   type Backend,
@@ -102,13 +103,13 @@ export function inProcessClassifier(name: string, naming: LabelNaming, context: 
   }, pinned.usesEncoder);
 }
 
-/** Mentions of names from the model of this name, and the `prepare` of the step that asks for them. */
+/** Lists of names from the model of this name, and the `prepare` of the step that asks for them. */
 export function inProcessNameFinder(name: string, context: BackendContext) {
   const pinned = pinnedModel(name, context, modelsOf(context, name).nameFinder);
   return {
     backend: inProcessBackend(async (text, batch) => {
       const { id, model } = await pinned.load(batch);
-      return { value: await model.find(text, batch), model: id };
+      return { value: await findNames(model, text, batch), model: id };
     }, pinned.usesEncoder),
     // A model that will not load is reported when the step's turn comes.
     prepare: (batch: BatchScope) =>

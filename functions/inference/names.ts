@@ -33,17 +33,38 @@ export function withoutCutName(text: string, wordsRead: { end: number }[], menti
   return /^\s*[\p{L}\p{N}-]/u.test(text.slice(cut)) ? mentions.filter(({ end }) => end !== cut) : mentions;
 }
 
+/** Stands between two columns of a text, such as a headline and its article. It is Unicode's paragraph separator. */
+export const COLUMN_BREAK = '\u2029';
+
 /**
- * A text's names as it spells them, each once, in order of first mention. `seams` has the index of each space at which
- * two columns were joined: a name that ends a headline must not run into one that opens the article.
+ * The names that a model finds in a text. The model reads a space for each `COLUMN_BREAK`, as the other steps do, so that
+ * it can share their pass. It may then take the end of "Ferry to Mombasa" and the start of "Transport minister says" for
+ * one organisation. Cutting that in two would leave both halves the wrong kind, so it reads again with a full stop there.
  */
-export function listNames(text: string, mentions: Mention[], seams: number[] = []): Names {
+export async function findNames(finder: NameFinder, text: string, scope: object): Promise<Names> {
+  const find = (marked: string) => finder.find(marked.replaceAll(COLUMN_BREAK, ' '), scope);
+  const mentions = await find(text);
+  if (!mentions.some(({ start, end }) => text.slice(start, end).includes(COLUMN_BREAK)))
+    return listNames(text, mentions);
+
+  const stopped = text.replaceAll(COLUMN_BREAK, `.${COLUMN_BREAK}`);
+  const stops = [...stopped.matchAll(new RegExp(COLUMN_BREAK, 'g'))].map(({ index }) => index - 1);
+  const inText = (index: number) => index - stops.filter((stop) => stop < index).length;
+  const reread = (await find(stopped)).map(({ kind, start, end }) => ({
+    kind,
+    start: inText(start),
+    end: inText(end),
+  }));
+  return listNames(text, reread);
+}
+
+/** A text's names as it spells them, each once, in order of first mention. */
+export function listNames(text: string, mentions: Mention[]): Names {
   const separator = isHardWrapped(text) ? SEPARATOR_IN_WRAPPED_TEXT : SEPARATOR;
   const spellings = ({ start, end }: Mention) => {
     // Models often leave out the last full stop of "U.S.".
     const stop = /(?<!\p{L})\p{L}\.\p{L}$/u.test(text.slice(start, end)) && text[end] === '.' ? end + 1 : end;
-    const edges = [start, ...seams.filter((seam) => seam > start && seam < stop), stop];
-    return edges.slice(1).flatMap((edge, index) => text.slice(edges[index], edge).split(separator).map(trimName));
+    return text.slice(start, stop).split(separator).map(trimName);
   };
   return byNameKind((kind) =>
     mergeNames(
@@ -56,7 +77,7 @@ export function listNames(text: string, mentions: Mention[], seams: number[] = [
   );
 }
 
-/** No name goes across a line break, a bracket or a long dash. */
+/** No name goes across a line break, a `COLUMN_BREAK`, a bracket or a long dash. */
 const SEPARATOR = /[\r\n\u2028\u2029()[\]|—]/;
 const SEPARATOR_IN_WRAPPED_TEXT = /\n\s*\n|[\u2029()[\]|—]/;
 

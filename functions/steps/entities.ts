@@ -1,11 +1,10 @@
 import { z } from 'zod';
 import { ConfigError } from '../errors.ts';
 import { mayFindNames, mayUseEncoder } from '../inference/model-kinds.ts';
-import { listNames, type Mention, NAME_KINDS } from '../inference/names.ts';
+import { byNameKind, COLUMN_BREAK, NAME_KINDS } from '../inference/names.ts';
 import { TEXT_LIMIT } from '../inference/text-limit.ts';
-import type { Row } from '../job/batch.ts';
 import { fillColumn, textSuffix } from './fill-column.ts';
-import { modelTextWithSeams, textColumns, textOption } from './model-text.ts';
+import { textColumns, textOption } from './model-text.ts';
 import { placeModel } from './place-model.ts';
 import { defineStep } from './step.ts';
 
@@ -51,14 +50,15 @@ export const entitiesStep = defineStep({
   async open({ model = '', text: stated }, context) {
     const { inProcessNameFinder } = await import('../backends/in-process.ts');
     const { backend, prepare } = inProcessNameFinder(model, context);
-    const text = textColumns(stated, context.text);
-
-    function cells(mentions: Mention[] | undefined, row: Row): Row {
-      if (!mentions) return Object.fromEntries(NAME_KINDS.map((kind) => [kind, null]));
-      const input = modelTextWithSeams(row, text.columns);
-      return listNames(input.text, mentions, input.seams);
-    }
-    const run = fillColumn({ step: 'entities', column: 'names', lists: NAME_KINDS, text, backends: [backend], cells });
+    const run = fillColumn({
+      step: 'entities',
+      column: 'names',
+      lists: NAME_KINDS,
+      text: textColumns(stated, context.text),
+      separator: COLUMN_BREAK,
+      backends: [backend],
+      cells: (names) => names ?? byNameKind(() => null),
+    });
     return Object.assign(run, { prepare });
   },
 });

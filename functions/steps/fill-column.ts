@@ -14,24 +14,27 @@ export interface Filling<Value> {
   /** The columns that one value fills together. Each keeps a value that it already has. */
   lists?: readonly string[];
   text: ReturnType<typeof textColumns>;
+  /** What the backends are given between two columns of the text, in place of a space. */
+  separator?: string;
   backends: Backend<Value>[];
   /** Whether an answer should go on to the next backend. */
   isUnsure?(value: Value): boolean;
   /** The cells for a value, or for the lack of one. */
-  cells(value: Value | undefined, row: Row): Row;
+  cells(value: Value | undefined): Row;
 }
 
 /** What every credit of a step adds to its model's id, so that `refresh` sees a change of its `text`. */
 export const textSuffix = ({ own }: ReturnType<typeof textColumns>) => suffixFor({ text: own });
 
 /** A step that fills a column from the first backend that is sure. Every item goes on, with a value or without. */
-export function fillColumn<Value>({ step, column, lists, text, backends, isUnsure, cells }: Filling<Value>): RunStep {
+export function fillColumn<Value>(filling: Filling<Value>): RunStep {
+  const { step, column, lists, text, separator, backends, isUnsure, cells } = filling;
   const suffix = textSuffix(text);
   // A batch comes in slices, and a text that repeats is computed only once in all of them.
   const attemptsByBatch = new WeakMap<BatchContext, Map<string, Attempts<Value>>>();
   const missingIn = (item: Item) => (lists ?? [column]).filter((name) => needs(item, name));
   function rowWith(item: Item, value: Value | undefined): Row {
-    const values = cells(value, item.row);
+    const values = cells(value);
     return { ...item.row, ...(lists ? pick(values, missingIn(item)) : values) };
   }
   const leaveEmpty = (item: Item): Item => ({ ...item, row: rowWith(item, undefined) });
@@ -68,7 +71,7 @@ export function fillColumn<Value>({ step, column, lists, text, backends, isUnsur
     attemptsByBatch.set(batch, attemptsByText);
 
     const lacking = items.filter((item) => missingIn(item).length > 0);
-    const inputs = new Map(lacking.map((item) => [item, modelText(item.row, text.columns)]));
+    const inputs = new Map(lacking.map((item) => [item, modelText(item.row, text.columns, separator)]));
     const untried = [...inputs.values()].flatMap((input) =>
       'text' in input && !attemptsByText.has(input.text) ? input.text : [],
     );

@@ -26,19 +26,9 @@ const PLACEHOLDER =
   /^\s*(\\?\[ ?(removed|deleted)( by (the )?(user|author|moderators?|reddit( (on account of|in response to) .{1,150})?))? ?\\?\]\s*){1,3}$/i;
 
 /** The text that a row gives a model, or why it has none. A placeholder counts as a blank. */
-export function modelText(row: Row, columns: string[]): { text: string } | { skip: string } {
-  const real = withoutPlaceholders(row, columns);
-  const text = modelInput(textOf(row, real));
+export function modelText(row: Row, columns: string[], separator?: string): { text: string } | { skip: string } {
+  const real = columns.filter((name) => !PLACEHOLDER.test(wordsOf(row[name])));
+  const text = modelInput(textOf(row, real, separator));
   if (text !== '') return { text };
   return { skip: real.length < columns.length ? 'its text is a placeholder such as "[Removed]"' : 'no text' };
-}
-
-const withoutPlaceholders = (row: Row, columns: string[]) =>
-  columns.filter((name) => !PLACEHOLDER.test(wordsOf(row[name])));
-
-/** The same text, and the index in it at which each column ends. */
-export function modelTextWithSeams(row: Row, columns: string[]): { text: string; seams: number[] } {
-  const real = withoutPlaceholders(row, columns);
-  const upTo = (count: number) => modelInput(textOf(row, real.slice(0, count)));
-  return { text: upTo(real.length), seams: real.slice(1).map((_, index) => upTo(index + 1).length) };
 }

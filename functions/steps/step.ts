@@ -63,12 +63,12 @@ export function needs(item: Item, column: string): boolean {
   return !item.filled?.includes(column) && ((item.row[column] ?? '') === '' || isInherited(item, column));
 }
 
-/** A row's text columns joined by a space, leaving out the blank ones. */
-export function textOf(row: Row, columns: string[]): string {
+/** A row's text columns joined by a space or another separator, leaving out the blank ones. */
+export function textOf(row: Row, columns: string[], separator = ' '): string {
   let joined = '';
   for (const column of columns) {
     const text = wordsOf(row[column]);
-    if (text !== '' && /\S/.test(text)) joined = joined === '' ? text : `${joined} ${text}`;
+    if (text !== '' && /\S/.test(text)) joined = joined === '' ? text : joined + separator + text;
   }
   return joined;
 }

@@ -4,7 +4,7 @@ import { Command } from 'commander';
 import { messageOf } from '../../functions/errors.ts';
 import { loadEncoder } from '../../functions/inference/encoder.ts';
 import { inProcessModels } from '../../functions/inference/models.ts';
-import { listNames, type NameFinder } from '../../functions/inference/names.ts';
+import { COLUMN_BREAK, findNames, listNames, type NameFinder } from '../../functions/inference/names.ts';
 import { formatTagger } from '../../functions/inference/tagger.ts';
 import { shippedHead } from '../../installation/paths.ts';
 import { compileEncoder } from '../encoder/compile.ts';
@@ -52,8 +52,10 @@ async function printAgreement(tagger: NameFinder, articles: TaggerLesson[]): Pro
     const named = [];
     for (const lesson of lessons) {
       const text = casing(lesson);
-      const given = listNames(text, await tagger.find(text, {}), [lesson.headline]);
-      named.push({ given, actual: listNames(lesson.text, teacherMentions(lesson), [lesson.headline]) });
+      const inColumns = (whole: string) =>
+        whole.slice(0, lesson.headline) + whole.slice(lesson.headline).replace(/^ /, COLUMN_BREAK);
+      const given = await findNames(tagger, inColumns(text), {});
+      named.push({ given, actual: listNames(inColumns(lesson.text), teacherMentions(lesson)) });
     }
     const { rows, f1, kinds } = scoreNames(named);
     const figures = Object.entries({ all: { f1 }, ...kinds }).map(([kind, { f1 }]) => [kind, Number(f1.toFixed(3))]);

@@ -1,6 +1,13 @@
 import fc from 'fast-check';
-import { describe, expect, it } from 'vitest';
-import { listNames, NAME_KINDS, nameKey, withoutCutName } from '../../functions/inference/names.ts';
+import { describe, expect, it, vi } from 'vitest';
+import {
+  COLUMN_BREAK,
+  findNames,
+  listNames,
+  NAME_KINDS,
+  nameKey,
+  withoutCutName,
+} from '../../functions/inference/names.ts';
 import { wordLocator } from '../../functions/inference/text-words.ts';
 import { createTokenizer } from '../../functions/inference/tokenizer.ts';
 import { emptyTally, MAX_NAMES, sumTallies } from '../../functions/job/tally.ts';
@@ -9,7 +16,7 @@ import { scoreNames } from '../../models/training/name-scores.ts';
 import { AWKWARD_TEXTS } from '../interop/awkward-texts.ts';
 import { seeded } from '../support/properties.ts';
 
-/** The names of one kind in a text whose mentions stand in braces. A ¶ is the space between two columns. */
+/** The names of one kind in a text whose mentions stand in braces. A ¶ is the break between two columns. */
 function namesIn(kind, marked) {
   const at = (index) => marked.slice(0, index).replace(/[{}]/g, '').length;
   const mentions = [...marked.matchAll(/\{[^}]*\}/g)].map(({ 0: found, index }) => ({
@@ -17,8 +24,7 @@ function namesIn(kind, marked) {
     start: at(index),
     end: at(index + found.length),
   }));
-  const seams = [...marked.matchAll(/¶/g)].map(({ index }) => at(index));
-  return listNames(marked.replace(/[{}]/g, '').replaceAll('¶', ' '), mentions, seams)[kind];
+  return listNames(marked.replace(/[{}]/g, '').replaceAll('¶', COLUMN_BREAK), mentions)[kind];
 }
 
 describe("an article's names", () => {
@@ -51,6 +57,26 @@ describe("an article's names", () => {
         }
       }),
       seeded,
+    );
+  });
+
+  it.each([
+    [['Acme Inc', 'Zoë 😀 left Lima', 'Peru won'], ['Acme Inc', 'Zoë', 'Lima', 'Peru'], 2],
+    [['Acme Inc grows', 'Zoë left'], ['Acme Inc', 'Zoë'], 1],
+  ])('are looked for again only if one crosses the columns of %j', async (columns, places, readings) => {
+    const find = vi.fn(async (text) =>
+      [...text.matchAll(/\p{Lu}\p{L}+( \p{Lu}\p{L}+)*\.?/gu)].map(({ 0: name, index }) => ({
+        kind: 'places' as const,
+        start: index,
+        end: index + name.length,
+      })),
+    );
+    expect(await findNames({ find }, columns.join(COLUMN_BREAK), {})).toMatchObject({ places });
+    expect(find.mock.calls).toEqual(
+      [
+        [columns.join(' '), {}],
+        [columns.join('. '), {}],
+      ].slice(0, readings),
     );
   });
 

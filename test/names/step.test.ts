@@ -60,6 +60,13 @@ describe('the shipped tagger', () => {
     expect(places).toEqual(['Cuba', 'Florida']);
   });
 
+  it("does not take the headline's last name and the article's first word for an organisation", async () => {
+    const content = 'Transport minister Grace Okafor opened the route on Monday.';
+    expect(await namesOf([{ title: 'Okafor opens ferry route to Mombasa', content }])).toEqual([
+      { people: ['Grace Okafor'], organizations: [], places: ['Mombasa'] },
+    ]);
+  });
+
   it('reads the first 256 tokens, or each part after a split', async () => {
     const row = { content: `It began in Peru. ${'It rained all day. '.repeat(60)}\n\nIt ended in Chile.` };
     expect((await namesOf([row])).map(({ places }) => places)).toEqual([['Peru']]);
@@ -83,7 +90,10 @@ describe('the shipped tagger', () => {
 
   it("shares the labels' pass, and gives a row the same names in any batch", async () => {
     const rows = ['Kenya', 'Peru', 'Chile'].flatMap((place) =>
-      Array.from({ length: 12 }, (_, days) => ({ title: `Floods in ${place} last ${days + 2} days, says Red Cross` })),
+      Array.from({ length: 12 }, (_, days) => ({
+        title: `Floods in ${place} last ${days + 2} days`,
+        content: 'So says the Red Cross.',
+      })),
     );
     const run = vi.spyOn(InferenceSession.prototype, 'run');
     onTestFinished(() => run.mockRestore());
