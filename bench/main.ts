@@ -4,7 +4,7 @@ import { Command } from 'commander';
 import { againstBench } from './against.ts';
 import { encoderQuality, encoderSpeed } from './encoder.ts';
 import { filesBench } from './files.ts';
-import { headsBench, multilingualBench } from './heads.ts';
+import { entitiesBench, headsBench, multilingualBench } from './heads.ts';
 import { languageBench } from './language.ts';
 import { overlapBench } from './overlap.ts';
 import { parquetMemoryBench } from './parquet-memory.ts';
@@ -19,6 +19,7 @@ const withData: Record<string, (dataFolder: string) => Promise<void>> = {
   against: (dataFolder) => againstBench(dataFolder, commit),
   heads: headsBench,
   multilingual: multilingualBench,
+  entities: entitiesBench,
   'start-up': startUpBench,
   'encoder-speed': encoderSpeed,
   'encoder-quality': encoderQuality,
