@@ -17,7 +17,7 @@ export async function followExecution(runtime: Runtime, input: ExecutionInput, j
   let [exitCode, shown] = [0, 0];
   const stop = stopOnSignal(() => {
     display.clear();
-    note('Stopping, and releasing the claims.');
+    note('Stopping. What is not finished stays to be done.');
     exitCode ||= 1;
   });
 

@@ -160,6 +160,14 @@ describe('filters', () => {
     expect((await stats({ by: 'day' })).map(({ day }) => day)).toEqual(['2024-03-04', '2024-03-05', null]);
   });
 
+  test.for(['json', 'jsonb'])('an outlet that is a %s object goes by its name', async (type) => {
+    const { ids, stats } = await openQuery(`${articleTable({ source: type })}
+      INSERT INTO newsarticle (source) VALUES ('{"id": "p", "name": "Post"}'), ('"post"'), ('{"name": "Mail"}')`);
+    expect(await ids({ source: 'Post' })).toEqual([2, 1]);
+    expect(await ids({ source: 'name' })).toEqual([]);
+    expect((await stats({ by: 'source' })).map(({ articles }) => articles)).toEqual([2, 1]);
+  });
+
   test('say what is wrong with an option, a column or a date', async () => {
     const { ids, stats } = await openQuery(
       `${articleTable({ published_at: 'text' })} INSERT INTO newsarticle (published_at) VALUES ('01/02/2024')`,

@@ -15,6 +15,7 @@ export type Facet = 'topic' | 'sentiment' | 'source' | (typeof NAME_COLUMNS)[num
 export interface FacetColumn {
   column: Column;
   inParts: boolean;
+  value: Sql;
 }
 
 export const readableColumn = ({ fields }: Table, name: string | undefined) =>
@@ -35,7 +36,9 @@ export const partColumn = (table: Table, facet: Facet) =>
 export function findFacet(table: Table, facet: Facet): FacetColumn | undefined {
   const ofPart = partColumn(table, facet);
   const column = ofPart ?? articleColumn(table, facet);
-  return column && { column, inParts: ofPart !== undefined };
+  if (!column) return undefined;
+  const stored = ofPart ? partCell(column) : cell(column);
+  return { column, inParts: ofPart !== undefined, value: facet === 'source' ? outletName(column, stored) : stored };
 }
 
 export function missingColumn(table: Table, name: Facet | 'published_at'): ConfigError {
@@ -51,6 +54,10 @@ export const ownParts = ({ chunks, relation, key }: Table) =>
   sql`${relationSql(chunks?.relation ?? relation)} c WHERE c.source_id = ${cell(key)}`;
 
 export const partCell = (column: Column) => quoted('c', column.name);
+
+/** A JSON object with a `name` stands for that name, as news APIs store an outlet: `{"id": 7, "name": "Post"}`. */
+const outletName = (column: Column, value: Sql) =>
+  column.type.startsWith('json') ? sql`coalesce(${value} -> 'name', ${value})` : value;
 
 /** Whether a value is the wanted one in any case, or is a list that has it. */
 export function valueTest(column: Column, value: Sql, wanted: string): Sql {

@@ -14,7 +14,6 @@ import {
   missingColumn,
   NAME_COLUMNS,
   ownParts,
-  partCell,
   publishedAt,
   UNREADABLE_DATE,
   valueTest,
@@ -120,8 +119,8 @@ export function requireFacet(table: Table, facet: Facet): FacetColumn {
 }
 
 /** Whether the article has this value, itself or in any of its parts. */
-export function facetTest(table: Table, { column, inParts }: FacetColumn, wanted: string, byPart = false): Sql {
-  const test = valueTest(column, inParts ? partCell(column) : cell(column), wanted);
+export function facetTest(table: Table, { column, inParts, value }: FacetColumn, wanted: string, byPart = false): Sql {
+  const test = valueTest(column, value, wanted);
   return inParts && !byPart ? sql`EXISTS (SELECT FROM ${ownParts(table)} AND ${test})` : test;
 }
 

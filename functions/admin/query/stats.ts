@@ -1,18 +1,9 @@
 import sql, { empty, join, raw, type Sql } from 'sql-template-tag';
-import { cell, source } from '../../postgres/table/expressions.ts';
+import { source } from '../../postgres/table/expressions.ts';
 import type { Table } from '../../postgres/table/table.ts';
 import { isNested } from '../../postgres/table/text.ts';
 import { GROUPINGS, type Grouping, type Request, type Response } from '../operations.ts';
-import {
-  eachValue,
-  type Facet,
-  findFacet,
-  NAME_COLUMNS,
-  ownParts,
-  partCell,
-  publishedAt,
-  readableColumn,
-} from './columns.ts';
+import { eachValue, type Facet, findFacet, NAME_COLUMNS, ownParts, publishedAt, readableColumn } from './columns.ts';
 import { facetTest, isSelected, requireFacet, type Selection, selectedRows } from './selection.ts';
 
 const SENTIMENTS = ['negative', 'neutral', 'positive'];
@@ -66,14 +57,14 @@ function grouped(selection: Selection, by: Grouping | undefined): Sql {
 
 function bySpelling(selection: Selection, facet: Facet, counts: Sql): Sql {
   const { table } = selection;
-  const { column, inParts } = requireFacet(table, facet);
+  const { column, inParts, value } = requireFacet(table, facet);
   const isName = NAME_COLUMNS.some((name) => name === facet);
   if (!inParts && !isName && !isNested(column)) {
-    return sql`SELECT nullif(${cell(column)}::text, '') AS key, ${counts} FROM ${selectedRows(selection)} GROUP BY 1`;
+    return sql`SELECT nullif(${value}::text, '') AS key, ${counts} FROM ${selectedRows(selection)} GROUP BY 1`;
   }
   const values = inParts
-    ? sql`SELECT listed.value FROM (SELECT c.* FROM ${ownParts(table)}) c, LATERAL (${eachValue(column, partCell(column))}) listed`
-    : eachValue(column, cell(column));
+    ? sql`SELECT listed.value FROM (SELECT c.* FROM ${ownParts(table)}) c, LATERAL (${eachValue(column, value)}) listed`
+    : eachValue(column, value);
   // An article counts once under each of its values. One with no label is in a last group; one with no names is in none.
   // The name of the joined column must be none that the job's `where` could mean.
   return sql`
