@@ -5,14 +5,14 @@ import { Command } from 'commander';
 import { messageOf } from '../../functions/errors.ts';
 import { loadEncoder } from '../../functions/inference/encoder.ts';
 import { type FeatureName, type Features, joinFeatures } from '../../functions/inference/features.ts';
-import { applyLayer, type Head } from '../../functions/inference/head.ts';
+import { applyLayer, type Head, softmax } from '../../functions/inference/head.ts';
 import { formatHead } from '../../functions/inference/head-file.ts';
 import { addWordLogits, dampedWordVector, lowerCaseWords, openingOf } from '../../functions/inference/word-model.ts';
 import { shippedHead } from '../../installation/paths.ts';
 import { compileEncoder } from '../encoder/compile.ts';
-import { blend, fitShares } from '../heads/calibrate.ts';
+import { blend, fitShares, type Opinions } from '../heads/calibrate.ts';
 import { LABELS, readSets, type Story } from '../heads/data.ts';
-import { groupBy, sum } from '../training/evaluation.ts';
+import { evaluate, groupBy, sum } from '../training/evaluation.ts';
 import { fitWords } from '../training/fit-words.ts';
 import { cachedFeatures } from './cached-features.ts';
 import { fitLinear } from './fit-linear.ts';
@@ -21,26 +21,31 @@ import { READABLE } from './readable.ts';
 
 type HeadName = keyof typeof LABELS;
 type Lesson = Story & { weight: number };
+/** A lesson for one head. `target` is the position of its label, and `targets` a probability for each label. */
+type Sample = Lesson & { features: Features; words: string[]; target: number; targets: number[] };
+
+interface Settings {
+  features: FeatureName[];
+  penalty: number;
+  balance: number;
+}
 
 /** One publisher has four in ten of the articles, and would otherwise be much of what the heads learn. */
 const MAX_ARTICLES_PER_SOURCE = 1100;
 /** Beside an article, which is what most users bring. */
 const HEADLINE_WEIGHT = 0.4;
 
-/** Added to the logit of neutral, so that a text on the edge is seldom given one pole and its translation the other. */
-const NEUTRAL_BOOST = 0.05;
-
 const WORDS = { most: 15_000, rate: 0.5 };
 
-/**
- * `balance` is how far labels of unequal size are evened out: 0 not at all, 1 fully. `wordShare` is the weight of the
- * word model, which helps English alone.
- */
-const RECIPES: Record<HeadName, { features: FeatureName[]; penalty: number; balance: number; wordShare: number }> = {
-  topic: { features: ['embedding', 'middle', 'late'], penalty: 1e-4, balance: 0.5, wordShare: 0.3 },
+/** The settings that `chooseLayer` tries. */
+const FEATURE_SETS: Record<HeadName, FeatureName[][]> = {
+  topic: [['embedding'], ['embedding', 'middle', 'late']],
   // The lower layers know English wording, which would cost the other languages some of their tone.
-  sentiment: { features: ['embedding'], penalty: 2e-4, balance: 1, wordShare: 0.3 },
+  sentiment: [['embedding']],
 };
+const PENALTIES = [1e-5, 1e-4, 1e-3];
+/** How far labels of unequal size are evened out: 0 not at all, 1 fully. */
+const BALANCES = [0, 0.5, 1];
 
 /** For the tones -2 to 2. A mild tone is the kind that a second labeller may call neutral. */
 const SENTIMENT_TARGETS = [
@@ -84,39 +89,77 @@ function readLessons(dataFolder: string): Lesson[] {
   ];
 }
 
-/** Fits a head to the lessons that are not held out, and calibrates its scores on those that are. */
+/** Fits a head to the lessons that are not held out. Those that are decide its settings and its two parts' shares. */
 function fitHead(task: HeadName, lessons: Lesson[], featuresFor: (text: string) => Features): Omit<Head, 'encoder'> {
-  const { features, penalty, balance, wordShare } = RECIPES[task];
   const labels = LABELS[task];
   const samples = lessons.map((lesson) => {
     const target = labels.indexOf(lesson[task] ?? '');
     const soft = task === 'sentiment' ? SENTIMENT_TARGETS[(lesson.tone ?? Number.NaN) + 2] : undefined;
     const targets = soft ?? labels.map((_, index) => Number(index === target));
     const words = lowerCaseWords(openingOf(lesson.text));
-    return { ...lesson, words, target, targets, input: joinFeatures(featuresFor(lesson.text), features) };
+    return { ...lesson, words, target, targets, features: featuresFor(lesson.text) };
   });
   const seen = samples.filter(({ heldOut }) => !heldOut);
-  const byLabel = groupBy(seen, ({ target }) => target);
-  const evened = ({ target, weight }: (typeof seen)[number]) => weight / (byLabel.get(target)?.length ?? 1) ** balance;
-  const meanWeight = sum(seen.map(evened)) / seen.length;
-  const weighted = seen.map((sample) => ({ ...sample, weight: evened(sample) / meanWeight }));
-  const fitted = fitLinear(weighted, penalty);
-  const bias = fitted.bias.map((value, index) => value + (labels[index] === 'neutral' ? NEUTRAL_BOOST : 0));
-  const layer = { ...fitted, bias };
-  const words = fitWords(weighted, labels.length, WORDS.rate, WORDS.most);
-
-  function logitsFor(sample: (typeof samples)[number]): Float32Array {
-    const ofWords = addWordLogits(new Float32Array(labels.length), words, dampedWordVector(words, sample.words));
-    return blend([applyLayer(layer, sample.input), ofWords], [1, wordShare]);
-  }
   const heldOut = samples.filter((sample) => sample.heldOut);
-  const [sharpness = 1] = fitShares(heldOut.map((sample) => ({ ...sample, logits: [logitsFor(sample)] })));
+
+  const { features, penalty, balance, layer } = chooseLayer(task, seen, heldOut);
+  const words = fitWords(balanced(seen, balance), labels.length, WORDS.rate, WORDS.most);
+  const logitsOf = (sample: Sample) => [
+    applyLayer(layer, joinFeatures(sample.features, features)),
+    addWordLogits(new Float32Array(labels.length), words, dampedWordVector(words, sample.words)),
+  ];
+  const [layerShare = 1, wordShare = 0] = fitShares(heldOut.map((sample) => ({ ...sample, logits: logitsOf(sample) })));
+  console.log(`Chosen for ${task}:`, { features, penalty, balance, layerShare, wordShare });
   return {
     labels,
     features,
-    layers: [{ weights: blend([layer.weights], [sharpness]), bias: blend([layer.bias], [sharpness]) }],
-    wordModel: { ...words, weights: blend([words.weights], [sharpness * wordShare]) },
+    layers: [{ weights: blend([layer.weights], [layerShare]), bias: blend([layer.bias], [layerShare]) }],
+    wordModel: { ...words, weights: blend([words.weights], [wordShare]) },
   };
+}
+
+/**
+ * Takes the features and penalty with the lowest held-out log loss, and then the balance with the highest held-out
+ * macro-F1. The layer is judged without the word model, from which other languages get nothing.
+ */
+function chooseLayer(task: HeadName, seen: Sample[], heldOut: Sample[]) {
+  const attempt = (settings: Settings) => {
+    const inputOf = (sample: Sample) => joinFeatures(sample.features, settings.features);
+    const weighted = balanced(seen, settings.balance).map((sample) => ({ ...sample, input: inputOf(sample) }));
+    const layer = fitLinear(weighted, settings.penalty);
+    const opinions = heldOut.map((sample) => ({ ...sample, logits: [applyLayer(layer, inputOf(sample))] }));
+    const scores = scoresOf(LABELS[task], opinions);
+    console.log(task, JSON.stringify({ ...settings, ...scores }));
+    return { ...settings, ...scores, layer };
+  };
+  const unbalanced = FEATURE_SETS[task]
+    .flatMap((features) => PENALTIES.map((penalty) => attempt({ features, penalty, balance: 0 })))
+    .reduce((best, next) => (next.logLoss < best.logLoss ? next : best));
+  const { features, penalty } = unbalanced;
+  return BALANCES.map((balance) => (balance === 0 ? unbalanced : attempt({ features, penalty, balance }))).reduce(
+    (best, next) => (next.macroF1 > best.macroF1 ? next : best),
+  );
+}
+
+/** How good some logits are at the temperature that suits them best. */
+function scoresOf(labels: string[], opinions: Opinions[]) {
+  const shares = fitShares(opinions);
+  const outcomes = opinions.map(({ logits, target, weight }) => {
+    const probabilities = [...softmax(blend(logits, shares))];
+    const score = Math.max(...probabilities);
+    const loss = -weight * Math.log(probabilities[target] ?? 0);
+    return { actual: labels[target] ?? '', label: labels[probabilities.indexOf(score)] ?? '', score, loss };
+  });
+  const logLoss = sum(outcomes.map(({ loss }) => loss)) / sum(opinions.map(({ weight }) => weight));
+  return { logLoss, macroF1: evaluate(outcomes).macroF1 };
+}
+
+/** The samples with more weight on the rarer labels, and weights that average 1. */
+function balanced(samples: Sample[], balance: number): Sample[] {
+  const byLabel = groupBy(samples, ({ target }) => target);
+  const evened = ({ target, weight }: Sample) => weight / (byLabel.get(target)?.length ?? 1) ** balance;
+  const meanWeight = sum(samples.map(evened)) / samples.length;
+  return samples.map((sample) => ({ ...sample, weight: evened(sample) / meanWeight }));
 }
 
 const program = new Command('npm run train:multilingual --')
