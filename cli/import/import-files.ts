@@ -11,7 +11,7 @@ import { listFiles, type SourceFile } from '../../functions/files/read/list-file
 import type { Row } from '../../functions/job/batch.ts';
 import type { TableJob } from '../../functions/job/job.ts';
 import type { ReadOptions } from '../../functions/job/read-options.ts';
-import { languageAdvice, needsEnglish } from '../../functions/postgres/check/text-sample.ts';
+import { englishOnlySteps, languageAdvice } from '../../functions/postgres/check/text-sample.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
 import { counted, excerpt, note } from '../output.ts';
 import { progressDisplay } from '../progress.ts';
@@ -69,7 +69,7 @@ export async function importFiles(
     if (key && articles > 0 && !used.has(name)) note(`No record has "${key}", so --column leaves ${name} unfilled.`);
   }
   for (const line of articles > 0 ? filling.notes(column) : []) note(line);
-  const foreign = needsEnglish(job) ? await languageAdvice(sample) : undefined;
+  const foreign = await languageAdvice(sample, englishOnlySteps(job));
   if (foreign) note(foreign);
 
   async function* allArticles(): AsyncIterable<SentArticle> {

@@ -7,6 +7,7 @@ import { importFiles } from '../../cli/import/import-files.ts';
 import { checkHead, parseHead } from '../../functions/inference/head-file.ts';
 import { unigramSchema, unigramTokenizer } from '../../functions/inference/unigram.ts';
 import { languageGuard } from '../../functions/inference/unreadable.ts';
+import { englishOnlySteps, languageAdvice } from '../../functions/postgres/check/text-sample.ts';
 import { shippedHead } from '../../installation/paths.ts';
 import { describeEncoder } from '../../models/encoder/source.ts';
 import { READABLE } from '../../models/multilingual/readable.ts';
@@ -18,8 +19,12 @@ import { CUP_FINAL, ENGLISH_WITH_FOREIGN_PARTS } from './samples.ts';
 
 const { am, sw, ...read } = CUP_FINAL;
 
-const plan = (encoder) =>
-  planManifest(loadConfig(createProject({ config: { encoder } }).path('pressrun.yaml')), { env: {}, concurrency: 1 });
+function plan(encoder, steps?) {
+  const project = createProject({
+    config: { encoder, ...(steps && { jobs: { news: { source: { table: 'newsarticle' }, steps } } }) },
+  });
+  return planManifest(loadConfig(project.path('pressrun.yaml')), { env: {}, concurrency: 1 });
+}
 
 describe('encoder: multilingual', () => {
   it.each(['multilingual', { use: 'multilingual', precision: 'fp32' }])(
@@ -45,6 +50,20 @@ describe('encoder: multilingual', () => {
     const head = parseHead(readFileSync(shippedHead(name, 'multilingual')));
     checkHead(head, describeEncoder({ use: 'multilingual' }));
     expect(head).toMatchObject({ labels: parseHead(readFileSync(shippedHead(name))).labels, reads: READABLE });
+  });
+});
+
+describe('encoder: multilingual with the step entities', () => {
+  const adviceFor = (steps) => languageAdvice([[read.de]], englishOnlySteps(plan('multilingual', steps).jobs[0]));
+
+  it('warns of the English tagger, and does not advise the encoder that is already set', async () => {
+    const advice = await adviceFor(['topic', 'entities']);
+    expect(advice).toMatch(/not in English \(de\).*step entities reads only English/);
+    expect(advice).not.toContain('encoder: multilingual');
+  });
+
+  it('says nothing once other languages are dropped before that step', async () => {
+    expect(await adviceFor(['topic', { use: 'language', keep: ['en'] }, 'entities'])).toBeUndefined();
   });
 });
 

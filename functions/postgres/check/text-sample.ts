@@ -2,6 +2,7 @@
 import sql, { empty, type Sql } from 'sql-template-tag';
 import type { Job } from '../../job/job.ts';
 import type { EncoderEntry } from '../../job/manifest.ts';
+import type { PlannedStep } from '../../job/planned-step.ts';
 import { markupOf } from '../../steps/prose.ts';
 import type { Database } from '../connection.ts';
 import { isRejection } from '../failures.ts';
@@ -71,18 +72,25 @@ export async function foreignLanguagesIn(rows: string[][]) {
 const LANGUAGE_REMEDY =
   'the default models read only English: set "encoder: multilingual" in pressrun.yaml, or put the step { use: language, keep: [en] } before them to skip such rows';
 
-/** Whether a job gives rows of any language to a model that reads only English. */
-export function needsEnglish({ steps }: Pick<Job, 'steps'>, encoder?: EncoderEntry): boolean {
-  const first = steps.findIndex(({ models }) => models);
-  if (steps.slice(0, first).some(({ use, options }) => use === 'language' && options.keep !== undefined)) return false;
+/** The shipped tagger stays English under any encoder. */
+const ENTITIES_REMEDY =
+  'the shipped model of step entities reads only English: give that step a "model" that reads them, or put the step { use: language, keep: [en] } before it to skip such rows';
+
+/** The steps of a job that get rows of any language, although their models read only English. */
+export function englishOnlySteps({ steps }: Pick<Job, 'steps'>, encoder?: EncoderEntry): PlannedStep[] {
   const isEnglishEncoder = encoder?.id.startsWith('all-MiniLM-L6-v2');
-  return steps.some(({ models }) => (models?.shipped ? !models.multilingual : models?.usesEncoder && isEnglishEncoder));
+  const filter = steps.findIndex(({ use, options }) => use === 'language' && options.keep !== undefined);
+  return (filter < 0 ? steps : steps.slice(0, filter)).filter(({ models }) =>
+    models?.shipped ? !models.multilingual : models?.usesEncoder && isEnglishEncoder,
+  );
 }
 
-/** What to do about the other languages in a sample, if it has any, for a job that `needsEnglish`. */
-export async function languageAdvice(rows: string[][]): Promise<string | undefined> {
+/** What to do about the other languages in a sample, if it has any, for a job with these `englishOnlySteps`. */
+export async function languageAdvice(rows: string[][], steps: PlannedStep[]): Promise<string | undefined> {
+  if (steps.length === 0) return undefined;
   const foreign = await foreignLanguagesIn(rows);
-  return foreign && `${foreign}, and ${LANGUAGE_REMEDY}.`;
+  const remedy = steps.every(({ use }) => use === 'entities') ? ENTITIES_REMEDY : LANGUAGE_REMEDY;
+  return foreign && `${foreign}, and ${remedy}.`;
 }
 
 /** What the job's models would misread in the rows that a run is after, or in any rows if there is no `goal`. */
@@ -94,8 +102,8 @@ export async function textAdvice(table: Table, goal: Goal | undefined, encoder: 
   // A step that rewrites the text may clean it or translate it.
   if (before.some(({ writes }) => writes?.some((name) => text.includes(name)))) return [];
   const cleans = before.some(({ use }) => use === 'clean');
-  const isForEnglish = needsEnglish(table.job, encoder);
-  if (cleans && !isForEnglish) return [];
+  const forEnglish = englishOnlySteps(table.job, encoder);
+  if (cleans && forEnglish.length === 0) return [];
 
   const columns = table.text.map(({ column }) => column);
   const rows = await sampleTexts(table.db, table.relation, columns, table.key, {
@@ -106,6 +114,6 @@ export async function textAdvice(table: Table, goal: Goal | undefined, encoder: 
   return [
     markup &&
       `${markup} in their text, which models take for words: put the step clean first in job "${table.job.name}".`,
-    isForEnglish ? await languageAdvice(rows) : undefined,
+    await languageAdvice(rows, forEnglish),
   ].filter((advice) => advice !== undefined);
 }
