@@ -22,9 +22,9 @@ import { READABLE } from './readable.ts';
 type HeadName = keyof typeof LABELS;
 type Lesson = Story & { weight: number };
 /** A lesson for one head. `target` is the position of its label, and `targets` a probability for each label. */
-type Sample = Lesson & { features: Features; words: string[]; target: number; targets: number[] };
+type HeadLesson = Lesson & { features: Features; words: string[]; target: number; targets: number[] };
 
-interface Settings {
+interface LayerSettings {
   features: FeatureName[];
   penalty: number;
   balance: number;
@@ -104,7 +104,7 @@ function fitHead(task: HeadName, lessons: Lesson[], featuresFor: (text: string) 
 
   const { features, penalty, balance, layer } = chooseLayer(task, seen, heldOut);
   const words = fitWords(balanced(seen, balance), labels.length, WORDS.rate, WORDS.most);
-  const logitsOf = (sample: Sample) => [
+  const logitsOf = (sample: HeadLesson) => [
     applyLayer(layer, joinFeatures(sample.features, features)),
     addWordLogits(new Float32Array(labels.length), words, dampedWordVector(words, sample.words)),
   ];
@@ -122,9 +122,9 @@ function fitHead(task: HeadName, lessons: Lesson[], featuresFor: (text: string) 
  * Takes the features and penalty with the lowest held-out log loss, and then the balance with the highest held-out
  * macro-F1. The layer is judged without the word model, from which other languages get nothing.
  */
-function chooseLayer(task: HeadName, seen: Sample[], heldOut: Sample[]) {
-  const attempt = (settings: Settings) => {
-    const inputOf = (sample: Sample) => joinFeatures(sample.features, settings.features);
+function chooseLayer(task: HeadName, seen: HeadLesson[], heldOut: HeadLesson[]) {
+  const attempt = (settings: LayerSettings) => {
+    const inputOf = (sample: HeadLesson) => joinFeatures(sample.features, settings.features);
     const weighted = balanced(seen, settings.balance).map((sample) => ({ ...sample, input: inputOf(sample) }));
     const layer = fitLinear(weighted, settings.penalty);
     const opinions = heldOut.map((sample) => ({ ...sample, logits: [applyLayer(layer, inputOf(sample))] }));
@@ -155,9 +155,9 @@ function scoresOf(labels: string[], opinions: Opinions[]) {
 }
 
 /** The samples with more weight on the rarer labels, and weights that average 1. */
-function balanced(samples: Sample[], balance: number): Sample[] {
+function balanced(samples: HeadLesson[], balance: number): HeadLesson[] {
   const byLabel = groupBy(samples, ({ target }) => target);
-  const evened = ({ target, weight }: Sample) => weight / (byLabel.get(target)?.length ?? 1) ** balance;
+  const evened = ({ target, weight }: HeadLesson) => weight / (byLabel.get(target)?.length ?? 1) ** balance;
   const meanWeight = sum(samples.map(evened)) / samples.length;
   return samples.map((sample) => ({ ...sample, weight: evened(sample) / meanWeight }));
 }
