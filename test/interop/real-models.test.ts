@@ -34,7 +34,8 @@ describe.each([
     async function embedAll(precision) {
       const folder = compileEncoder({ path, precision });
       expect(folder).toContain(`-${precision}-`);
-      return (await Promise.all(texts.map((await loadEncoder(folder)).encode))).map(({ embedding }) => embedding);
+      const { encode } = await loadEncoder(folder);
+      return (await Promise.all(texts.map((text) => encode(text)))).map(({ embedding }) => embedding);
     }
 
     const gaps = (await embedAll('fp32')).flatMap((ours, text) =>
