@@ -87,8 +87,8 @@ describe('the default encoder', () => {
     const folder = compileEncoder({});
     const hash = sha256(readFileSync(join(folder, 'encoder.onnx'))).slice(0, 16);
     expect([basename(folder), hash]).toEqual([
-      expect.stringContaining('all-MiniLM-L6-v2@3553d4e05228-int8-v4-'),
-      '68cad1623ec3b748',
+      expect.stringContaining('all-MiniLM-L6-v2@3553d4e05228-int8-v5-'),
+      'de5207e49e6389c5',
     ]);
   });
 });
