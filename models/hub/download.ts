@@ -9,6 +9,7 @@ import {
   createWriteStream,
   existsSync,
   mkdirSync,
+  openSync,
   readdirSync,
   readFileSync,
   renameSync,
@@ -150,7 +151,9 @@ async function save({ body, size }: HubReply, path: string, title: string): Prom
       yield chunk;
     }
   }
-  await pipeline(body, counted, createWriteStream(path, { flush: true })).finally(() => bar.stop());
+  // Opened at once: a stream that opened its own file could create it after a failed download had been cleared away.
+  const file = createWriteStream(path, { fd: openSync(path, 'w'), flush: true });
+  await pipeline(body, counted, file).finally(() => bar.stop());
 }
 
 function link(repository: string, blob: string, path: string): void {
