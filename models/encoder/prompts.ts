@@ -23,6 +23,7 @@ function promptsOf(folder: string): Prefixes {
     throw unusable(path, `its default prompt "${usual}" is not among its prompts`);
   // sentence-transformers saves an empty `query` and `document` whether or not they were set.
   const first = (...names: string[]) => names.map((name) => prompts?.[name]).find(Boolean) ?? '';
+  // Its `encode_document` passes over `passage` and `corpus`, but a model's author means those for documents too.
   const own = { queryPrefix: first('query'), documentPrefix: first('document', 'passage', 'corpus') };
   // The default prompt is for a model that does not tell a search from a document.
   return usual && !own.queryPrefix && !own.documentPrefix
