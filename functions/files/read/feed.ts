@@ -1,5 +1,7 @@
 // RSS and Atom, in all their versions, as rows of a news table. Feeds say the same thing under many names, so each column
 // has a list of the elements that may hold it, the most fitting first. The interop tests hold this against feedparser.
+// It differs from feedparser on purpose: HTML is not sanitised, an id is never resolved as a link, and a second
+// description or a photo's caption does not replace the first.
 import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
 import type { Row } from '../../job/batch.ts';

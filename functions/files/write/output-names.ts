@@ -73,6 +73,7 @@ export function checkOccupants({ path, mode, format }: FileDest, names: string[]
     if (names.every((name) => name.startsWith('.') || name.startsWith(OWN_PREFIX))) return;
     throw new ConfigError(`${path} already exists and has files in it. Remove it, or set "mode: overwrite" in dest.`);
   }
+  // Overwriting removes only pressrun's own files, and readers would take any other data together with the new parts.
   const own = new Set(ownFiles(names));
   const sameFormat = new RegExp(`^[^._].*\\.${format}(?:\\.\\w+)?$`, 'i');
   const isData = (name: string) => name === REJECTED || [sameFormat, ...OTHERS_PARTS].some((form) => form.test(name));
