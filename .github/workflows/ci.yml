@@ -15,7 +15,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          # The deployment tests start from the last release.
+          # The deployment tests start from pressrun 0.2.
           fetch-depth: 0
       - uses: actions/setup-node@v4
         with:

@@ -38,7 +38,7 @@ export const tallySchema = countsSchema.extend({
   /** The exact terms of each aggregate that is a sum, by its name. Absent from the records of versions 0.1 and 0.2. */
   sums: z.array(z.tuple([z.string(), z.array(z.number())])).optional(),
   fallbacks: z.array(fallbackSchema),
-  /** Absent from the records of the first release. */
+  /** Absent from the records of pressrun 0.1. */
   backends: z.array(usageSchema).optional(),
   /** Why rows were not completed, with the first few keys (or places in a file) for each reason. */
   reasons: z.array(

@@ -62,7 +62,7 @@ export const stateSchema = z.object({
   execution: z.object({ arn: z.string(), startedAt: z.string() }),
   /** The execution input as it was given. Check refuses a wrong one. */
   input: z.unknown(),
-  /** Whether the definition can run a task beside the Map. The first release's cannot. */
+  /** Whether the definition can run a task beside the Map. That of pressrun 0.1 cannot. */
   parallel: z.boolean().optional(),
   /** Whether the run's newest wave is `ready` for the Map to take. */
   wave: z.enum(['none', 'ready', 'taken']).optional(),

@@ -1,10 +1,10 @@
-// The last release's stack, used and then updated to this code. The tests are one story, in order.
+// The stack of pressrun 0.2, used and then updated to this code. The tests are one story, in order.
 import { expect, test, vi } from 'vitest';
 import { articles, jsonLines, parseJsonLines } from '../support/articles.ts';
 import { POLLING, prepareDeployment } from './deployment.ts';
-import { lastRelease } from './release.ts';
+import { releasedCheckout } from './release.ts';
 
-const checkout = lastRelease();
+const checkout = releasedCheckout('0.2');
 const stack = await prepareDeployment('Upgraded', {
   bucket: 'archive',
   jobs: {
@@ -22,7 +22,7 @@ const runs = async (options?) => parseJsonLines((await pressrun(['runs', '--json
 const putSource = (text) => s3.putObject({ Bucket: 'archive', Key: 'raw/in.jsonl', Body: jsonLines([{ text }]) });
 let before;
 
-test('the last release deploys, fills some rows and writes an output', async () => {
+test('pressrun 0.2 deploys, fills some rows and writes an output', async () => {
   await stack.deploy({ checkout });
   await pressrun(['import', 'news.jsonl'], { checkout, files: { 'news.jsonl': jsonLines(articles(8)) } });
   await putSource('<p>First</p>');

@@ -18,7 +18,7 @@ jobs:
           - { sagemaker: Tone, dialect: huggingface }
 `;
 
-it('gives a configuration of the first release the step versions and model ids that its tables hold', () => {
+it('gives a configuration of pressrun 0.1 the step versions and model ids that its tables hold', () => {
   const config = loadConfig(createProject({ config: CONFIG }).path('pressrun.yaml'));
   const [{ steps }] = planManifest(config, { env: {}, concurrency: 1 }).jobs;
   expect(steps.map(({ version, models }) => [version, ...models.ids])).toEqual([

@@ -133,7 +133,7 @@ describe('the shipped heads', () => {
 });
 
 describe('a head', () => {
-  it('of version 1 reads every feature as the first release did', async () => {
+  it('of version 1 reads every feature as pressrun 0.1 did', async () => {
     const floats = (length) =>
       Buffer.from(Float32Array.from({ length }, (_, at) => Math.sin(at) / 4).buffer).toString('base64');
     const head = constantHead('a', {
@@ -146,7 +146,7 @@ describe('a head', () => {
     expect(await classify('Good news for the town', {})).toEqual({ label: 'a', score: expect.closeTo(0.61815, 4) });
   });
 
-  it('that reads no branch is written in the version that the first release loads', () => {
+  it('that reads no branch is written in the version that pressrun 0.1 loads', () => {
     expect(Object.keys(JSON.parse(constantHead('a')))).not.toContain('branch');
     expect(JSON.parse(constantHead('a')).version).toBe(1);
   });

@@ -157,8 +157,8 @@ it('keeps work objects until a redrive can no longer need them, and history for 
   expect(days('History')).toBeGreaterThan(days('Work'));
 });
 
-it('has every database, bucket and network of the release under its id and as it was, so that none is replaced', () => {
-  const released = JSON.parse(readFileSync(packagePath('test/upgrade/b376ae0/stateful-resources.json'), 'utf8'));
+it('has every database, bucket and network of 0.1 under its id and as it was, so that none is replaced', () => {
+  const released = JSON.parse(readFileSync(packagePath('test/upgrade/0.1/stateful-resources.json'), 'utf8'));
   expect(Object.keys(released)).toContain(cluster.id);
   expect(JSON.parse(stack.text).Resources).toMatchObject(released);
 });

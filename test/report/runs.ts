@@ -3,7 +3,7 @@ import { emptyTally } from '../../functions/job/tally.ts';
 
 const START = Date.parse('2026-03-01T09:15:00Z');
 
-/** A run, recorded with no `backends` as the first release did, in which each of some executors does one batch of 100 rows, of about a second, in each two-second wave. */
+/** A run, recorded with no `backends` as pressrun 0.1 did, in which each of some executors does one batch of 100 rows, of about a second, in each two-second wave. */
 export function aRun({ waves = 2, executors = 2, ...changes } = {}) {
   const records = Array.from({ length: waves }, (_, wave) => ({
     version: 1,

@@ -1,4 +1,4 @@
-// b376ae0-file-run.jsonl holds moments of one run of that release, which replaces four parts with three: the state that
+// 0.1/file-run.jsonl holds moments of one run of pressrun 0.1, which replaces four parts with three: the state that
 // the task was given, and the output folder, history and checkpoint with each file's time. It may not be edited.
 import { readdirSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import { expect, test } from 'vitest';
@@ -12,8 +12,8 @@ import { createProject } from '../support/project.ts';
 
 logger.setLogLevel('SILENT');
 
-const moments = parseJsonLines(readFileSync(`${import.meta.dirname}/b376ae0-file-run.jsonl`, 'utf8'));
-const released = readDefinition('test/upgrade/b376ae0/enrich.asl.json');
+const moments = parseJsonLines(readFileSync(`${import.meta.dirname}/0.1/file-run.jsonl`, 'utf8'));
+const released = readDefinition('test/upgrade/0.1/enrich.asl.json');
 const position = (wanted) => moments.findIndex(({ name }) => name === wanted);
 
 const dest = { path: 'out', mode: 'overwrite', partitions: 3 };
@@ -42,7 +42,7 @@ async function deploy() {
   return { machine: await openMachine(project, ''), putBack, output };
 }
 
-test("the release's run succeeds with the new output, or fails and keeps the earlier, whenever the deploy comes", async () => {
+test('a run of 0.1 succeeds with the new output, or fails and keeps the earlier, whenever the deploy comes', async () => {
   const { machine, putBack, output } = await deploy();
   for (const [index, { name, at, state, files }] of moments.entries()) {
     putBack({ files });
@@ -60,7 +60,7 @@ test("the release's run succeeds with the new output, or fails and keeps the ear
   }
 });
 
-test("the release's run leaves a whole output if it is stopped, even in the middle of its move", async () => {
+test('a run of 0.1 leaves a whole output if it is stopped, even in the middle of its move', async () => {
   const { machine, putBack, output } = await deploy();
   for (const [index, { name, state, files }] of moments.entries()) {
     putBack({ files });

@@ -1,5 +1,5 @@
 // An execution keeps its definition through a deploy, and its next task is the new one. under-way.json holds moments of
-// one run of the release over 20 rows, of which the table refuses the third: the state, the rows and the stored objects.
+// one run of a release over 20 rows, of which the table refuses the third: the state, the rows and the stored objects.
 import { cpSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { createDatabase } from '../support/database.ts';
@@ -7,15 +7,16 @@ import { readDefinition } from '../support/definition.ts';
 import { openMachine } from '../support/machine.ts';
 import { createProject } from '../support/project.ts';
 
-const fixture = (name) => `${import.meta.dirname}/b376ae0/${name}`;
-const moments = JSON.parse(readFileSync(fixture('under-way.json'), 'utf8'));
-const released = readDefinition('test/upgrade/b376ae0/enrich.asl.json');
+const momentsOf = (release) => JSON.parse(readFileSync(`${import.meta.dirname}/${release}/under-way.json`, 'utf8'));
 
 const steps = [{ use: 'classify', model: './desk.head', into: 'desk' }];
 const config = { jobs: { news: { source: { table: 'newsarticle' }, steps, batchSize: 1 } } };
 
 /** Puts a moment back, with today's functions. `resume` lets the released definition go on from it. */
-async function deployAt({ at, state, tables, objects }, modelName = 'desk.head') {
+async function deployAt(release, moment, modelName = 'desk.head') {
+  const fixture = (name) => `${import.meta.dirname}/${release}/${name}`;
+  const released = readDefinition(`test/upgrade/${release}/enrich.asl.json`);
+  const { at, state, tables, objects } = momentsOf(release)[moment];
   const { url, sql } = await createDatabase();
   await sql(readFileSync(fixture('database.sql'), 'utf8'));
   await sql(`TRUNCATE pressrun.holds, ${Object.keys(tables)};
@@ -38,8 +39,13 @@ async function deployAt({ at, state, tables, objects }, modelName = 'desk.head')
   return { machine, sql, unlabelled, resume: () => machine.run({ definition: { ...released, StartAt: at }, input }) };
 }
 
-test.for(Object.keys(moments))("the release's run ends as it would have, when the deploy comes %s", async (name) => {
-  const { machine, sql, unlabelled, resume } = await deployAt(moments[name]);
+const cases = [
+  ['0.1', 'Local'],
+  ['0.2', 'positive'],
+].flatMap(([release, label]) => Object.keys(momentsOf(release)).map((moment) => [release, moment, label]));
+
+test.for(cases)('a run of %s ends as it would have, when the deploy comes %s', async ([release, moment, label]) => {
+  const { machine, sql, unlabelled, resume } = await deployAt(release, moment);
 
   expect(await resume()).toMatchObject({
     threw: undefined,
@@ -48,7 +54,7 @@ test.for(Object.keys(moments))("the release's run ends as it would have, when th
     failed: 1,
     deferred: 0,
     waves: 5,
-    labels: { desk: { Local: 19 } },
+    labels: { desk: { [label]: 19 } },
     reasons: [{ keys: ['3'], reason: expect.stringContaining('not_third') }],
   });
   expect(await unlabelled()).toEqual([{ id: 3 }]);
@@ -57,7 +63,7 @@ test.for(Object.keys(moments))("the release's run ends as it would have, when th
 });
 
 test('a deploy that replaces the model costs no row, and the next run takes the rest', async () => {
-  const { machine, unlabelled, resume } = await deployAt(moments['before the first Reduce'], 'newer.head');
+  const { machine, unlabelled, resume } = await deployAt('0.1', 'before the first Reduce', 'newer.head');
 
   expect(await resume()).toMatchObject({ processed: 7 });
   expect(await machine.run()).toMatchObject({ pending: 13, processed: 12, failed: 1 });
