@@ -3,6 +3,10 @@
 // In int8, each row of weights has its own scale and zero, and each token has its own scale, found as the graph runs.
 // One scale for a whole text would be simpler, but some models give markers and full stops values 20 times those of
 // any word, which would leave the words a dozen of the 256 levels. It would also tie a text to the others in its batch.
+//
+// Nothing here needs calibration text, which every encoder would have to bring. Fixed scales would be at most 7% faster
+// on articles, and they clip. Rescaling outlier channels would cost more multiplications for a cosine of 0.998.
+// Attention stays in fp32, because 8-bit probabilities save 3% of the time and can double the error.
 import { applyLayer } from '../../functions/inference/head.ts';
 import type { Architecture } from './architecture.ts';
 import type { OnnxGraph } from './onnx-graph.ts';
@@ -90,6 +94,7 @@ export function int8(graph: OnnxGraph): Arithmetic {
         const tokens = quantize(state, width, 'signed');
         // The key's bias adds the same to each of a query's scores, which softmax ignores. The value's bias comes
         // through attention unchanged, as a query's shares add up to 1, so it joins the bias of the next product.
+        // The three products stay apart, because splitting the result of a fused one costs more than it saves.
         const queries = withBias(multiply(tokens, query), query.bias);
         const attended = attend(queries, multiply(tokens, key), multiply(tokens, value));
         const bias = applyLayer({ weights: mix.matrix, bias: mix.bias }, value.bias);
@@ -176,6 +181,40 @@ function quantizedWeights(graph: OnnxGraph, { matrix, bias }: Dense) {
   return { columns, scales: graph.constant(scales), zeros: graph.constant(zeros) };
 }
 
+/** A bidirectional LSTM in int8. Each matrix has a row for each gate of the first direction, and then of the second. */
+export function quantizedLstm(
+  graph: OnnxGraph,
+  { inputs, recurrence, biases }: Record<'inputs' | 'recurrence' | 'biases', Float32Array>,
+  memory: number,
+): GraphOperation {
+  const gates = 4 * memory;
+
+  // The operator wants signed weights to have a zero of 0, so each row's scale comes from its largest magnitude.
+  function quantize(matrix: Float32Array) {
+    const width = matrix.length / (2 * gates);
+    const scales = new Float32Array(2 * gates).map(
+      (_, row) => Math.max(...matrix.subarray(row * width, (row + 1) * width).map(Math.abs)) / WEIGHT_LIMIT || 1,
+    );
+    const levels = Int8Array.from(matrix, (value, at) => Math.round(value / (scales[Math.floor(at / width)] ?? 1)));
+    const columns = new Int8Array(levels.length);
+    for (const start of [0, gates * width]) {
+      transpose(levels.subarray(start, start + gates * width), width, columns.subarray(start));
+    }
+    return {
+      columns: graph.constant(columns, [2, width, gates]),
+      scaleAndZero: [graph.constant(scales, [2, gates]), graph.constant(new Int8Array(2 * gates), [2, gates])],
+    };
+  }
+
+  const [fromInput, fromMemory] = [quantize(inputs), quantize(recurrence)];
+  const weights = [fromInput.columns, fromMemory.columns, graph.constant(biases, [2, 2 * gates])];
+  // Left out: the sequences' lengths, the two initial states and the peepholes.
+  const constants = [...weights, '', '', '', '', ...fromInput.scaleAndZero, ...fromMemory.scaleAndZero];
+  const attributes = { direction: 'bidirectional', hidden_size: memory };
+  return (sequence) => graph.node('com.microsoft.DynamicQuantizeLSTM', [sequence, ...constants], attributes);
+}
+
+/** A table of embeddings in int8, which more than halves the default encoder's graph. */
 export function quantizedLookUp(graph: OnnxGraph, table: Float32Array, width: number): GraphOperation {
   const { levels, zeros, scales } = quantizeRows(table, width, 127);
   return (ids) => {

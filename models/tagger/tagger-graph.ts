@@ -1,6 +1,6 @@
 import { SHAPE_WIDTH, TAG_COUNT } from '../../functions/inference/tagger.ts';
 import { OnnxGraph } from '../encoder/onnx-graph.ts';
-import { quantizedLinear, quantizedLookUp } from '../encoder/precisions.ts';
+import { quantizedLinear, quantizedLookUp, quantizedLstm } from '../encoder/precisions.ts';
 import type { Weights } from '../encoder/safetensors.ts';
 
 /** The width of each part of the network. `memory` is that of one direction of the LSTM. */
@@ -27,7 +27,6 @@ export function taggerGraph(weights: Weights, vocabulary: number): Uint8Array {
       matrix: weights(`${name}.weight`, [outputs, inputs]),
       bias: weights(`${name}.bias`, [outputs]),
     });
-  const constant = (name: string, dims: number[]) => graph.constant(weights(name, dims), dims);
   const beside = (...values: string[]) => graph.node('Concat', values, { axis: 2 });
 
   const ids = graph.input('ids', [1, 'words']);
@@ -44,12 +43,12 @@ export function taggerGraph(weights: Weights, vocabulary: number): Uint8Array {
   // The LSTM wants the words on the first axis.
   const sequence = graph.node('Reshape', [projected, graph.integers(-1, 1, projection)]);
   const gates = 4 * memory;
-  const lstm = [
-    constant('lstm.inputs', [2, gates, projection]),
-    constant('lstm.recurrence', [2, gates, memory]),
-    constant('lstm.biases', [2, 2 * gates]),
-  ];
-  const read = graph.node('LSTM', [sequence, ...lstm], { direction: 'bidirectional', hidden_size: memory });
+  const lstm = {
+    inputs: weights('lstm.inputs', [2, gates, projection]),
+    recurrence: weights('lstm.recurrence', [2, gates, memory]),
+    biases: weights('lstm.biases', [2, 2 * gates]),
+  };
+  const read = quantizedLstm(graph, lstm, memory)(sequence);
   const context = graph.node('Reshape', [read, graph.integers(1, -1, 2 * memory)]);
 
   const last = graph.node('Relu', [linear('hidden', 2 * memory + projection, hidden)(beside(context, projected))]);
