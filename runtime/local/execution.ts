@@ -14,6 +14,8 @@ import { localExecution } from './recovery.ts';
 const CONTROL_TIMEOUT_MS = 900_000;
 /** An executor enforces `timeoutSeconds` itself. One that overruns by this much has hung, and is killed. */
 const GRACE_MS = 1000;
+/** Partition shares pending rows out evenly, so with this many for each executor, all of them will get a batch. */
+const ROWS_FOR_AN_EXECUTOR = 100;
 
 const taskEventSchema = z.object({ state: stateSchema });
 const executeEventSchema = z.object({ job: z.string(), batch: z.int() });
@@ -52,9 +54,10 @@ export async function execute(
     const summary = ended && (await resources.history.run(ended.runId));
     if (summary && summary.status !== 'running') watcher.ended(summary);
     if (!next.run || next.next === 'Finish') return;
-    const { concurrency, batches } = next.run;
-    // The first executor loads its bundle while Partition works.
-    pools.executors.warm(Math.min(concurrency, Math.max(1, batches.length)));
+    const { concurrency, batches, pending } = next.run;
+    // The executors that are sure to get work load their bundles while Partition reads the rows.
+    const expected = Math.floor((pending ?? 0) / ROWS_FOR_AN_EXECUTOR);
+    pools.executors.warm(Math.min(concurrency, Math.max(1, expected, batches.length)));
     progress.setRun(next.run);
   }
 
