@@ -1,5 +1,5 @@
 // Writes a BERT-family transformer as an ONNX graph, straight from its weights. Writing the graph here, and not
-// exporting it from PyTorch, needs no Python and lets us choose each operator: docs/encoder.md gives the reasons for
+// exporting it from PyTorch, needs no Python and lets us choose each operator: precisions.ts gives the reasons for
 // those choices.
 
 import type { Architecture } from './architecture.ts';
