@@ -4,7 +4,7 @@ import { Command } from 'commander';
 import { againstBench } from './against.ts';
 import { encoderQuality, encoderSpeed } from './encoder.ts';
 import { filesBench } from './files.ts';
-import { entitiesBench, headsBench, multilingualBench } from './heads.ts';
+import { variantsBench } from './in-turns.ts';
 import { languageBench } from './language.ts';
 import { overlapBench } from './overlap.ts';
 import { parquetMemoryBench } from './parquet-memory.ts';
@@ -17,9 +17,7 @@ import { watchBench } from './watch.ts';
 const withData: Record<string, (dataFolder: string) => Promise<void>> = {
   pipeline: pipelineBench,
   against: (dataFolder) => againstBench(dataFolder, commit),
-  heads: headsBench,
-  multilingual: multilingualBench,
-  entities: entitiesBench,
+  variants: variantsBench,
   'start-up': startUpBench,
   'encoder-speed': encoderSpeed,
   'encoder-quality': encoderQuality,

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { formatNumber } from '../../cli/output.ts';
 import { packagePath } from '../../installation/paths.ts';
+import { readProc } from '../measure.ts';
 import { chart } from './chart.ts';
 import type { Corpus } from './corpora.ts';
 import type { Results, Standing } from './results.ts';
@@ -16,28 +17,32 @@ const titleOf = ({ name }: Corpus) => name.charAt(0).toUpperCase() + name.slice(
 export function standingsTable(corpus: Corpus, standings: Standing[]): string {
   const ours = ourRate(standings);
   const rows = standings.map((standing) => [
-    standing.label,
-    standing.precision,
+    `${standing.label}, ${standing.precision}`,
     `**${standing.rate.toFixed(1)}**`,
     ours ? `${(ours / standing.rate).toFixed(2)}×` : '–',
-    standing.runs > 1 ? `${standing.runs}: ${standing.slowest.toFixed(1)}–${standing.fastest.toFixed(1)}` : '1',
+    standing.runs > 1 ? `${standing.slowest.toFixed(1)}–${standing.fastest.toFixed(1)}` : 'one run',
     standing.warmRate?.toFixed(1) ?? '–',
-    `${standing.startUpSeconds.toFixed(1)} s`,
     `${formatNumber(Math.round(standing.treeMb))} MB`,
     standing.cosine?.toFixed(4) ?? '–',
   ]);
   return [
-    `| Contender | Precision | ${titleOf(corpus)}/s | pressrun's speed over it | Runs: range | Without start-up | Start-up | Peak memory | Cosine to fp32 |`,
-    '|---|---|--:|--:|--:|--:|--:|--:|--:|',
+    `| Contender | ${titleOf(corpus)}/s | pressrun's speed over it | Range | Without start-up | Peak memory | Cosine |`,
+    '|---|--:|--:|--:|--:|--:|--:|',
     ...rows.map((cells) => `| ${cells.join(' | ')} |`),
   ].join('\n');
 }
 
-/** Rewrites a corpus's results file, its chart, and its table in the docs. */
+/** int8 products are far faster with AVX-512 VNNI than with AVX2, so each kind of processor has its own figures. */
+function instructionSet(): 'AVX-512' | 'AVX2' {
+  return /\bavx512_vnni\b/.test(readProc('cpuinfo')) ? 'AVX-512' : 'AVX2';
+}
+
+/** Rewrites the results file, the chart and the table in the docs that are for this corpus and this kind of processor. */
 export function publishStandings(corpus: Corpus, results: Results, standings: Standing[]): void {
-  const { name } = corpus;
+  const instructions = instructionSet();
+  const name = `${corpus.name}-${instructions.replace('-', '').toLowerCase()}`;
   const title = `${titleOf(corpus)} per second`;
-  const caption = `${formatNumber(results.articles)} ${name} on ${results.cores} cores of ${results.processor}.`;
+  const caption = `${formatNumber(results.articles)} ${corpus.name} on ${results.cores} cores of ${results.processor}, with ${instructions}.`;
   const image = `images/peers-${name}.svg`;
   const marked = new RegExp(`(?<=<!-- ${name} -->\n).*(?=<!-- end of ${name} -->)`, 's');
   const section = `![${title}](${image})\n\n${caption}\n\n${standingsTable(corpus, standings)}\n`;

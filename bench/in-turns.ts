@@ -1,0 +1,75 @@
+// Times several forms of the news job, each as a whole command from pending rows to committed ones. They take turns, in
+// reverse order every other round, so that a machine whose speed drifts favours none of them.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import sql from 'sql-template-tag';
+import { z } from 'zod';
+import { packagePath } from '../installation/paths.ts';
+import { type Bench, insertArticles, withBench } from './bench-database.ts';
+import { type CorpusArticle, readCorpus, readDataArticles } from './corpus.ts';
+import { type Measurement, measure, median, peaksByRole } from './measure.ts';
+
+const SIZES = { headlines: 4000, articles: 500, rounds: 3 };
+
+export interface JobVariant {
+  name: string;
+  /** A built checkout of pressrun, if it is not this one. */
+  root?: string;
+  /** What its `pressrun.yaml` holds. */
+  config?: object;
+}
+
+/** Prints each variant's rates, and its time over that of the first, on headlines and on articles. */
+export function compareInTurns(dataFolder: string, variants: JobVariant[]): Promise<void> {
+  const corpora = {
+    headlines: readDataArticles(dataFolder, 'news/headlines-train').slice(0, SIZES.headlines),
+    articles: readCorpus(dataFolder).slice(0, SIZES.articles),
+  };
+  return withBench(async (bench) => {
+    for (const [corpus, texts] of Object.entries(corpora)) {
+      const results = variants.map((variant) => ({ variant, runs: [] as Measurement[] }));
+      for (let round = 0; round < SIZES.rounds; round++) {
+        for (const { variant, runs } of round % 2 === 0 ? results : results.toReversed()) {
+          runs.push(await timeJob(bench, variant, texts));
+        }
+      }
+      const times = results.map(({ runs }) => median(runs.map(({ seconds }) => seconds)));
+      for (const [index, { variant, runs }] of results.entries()) {
+        const rates = runs.map(({ seconds }) => (texts.length / seconds).toFixed(1)).join(', ');
+        const ratio = (times[index] ?? Number.NaN) / (times[0] ?? Number.NaN);
+        const beside = `; ${ratio.toFixed(2)} times the first's time, ${(1 / ratio).toFixed(2)} times its speed`;
+        console.log(
+          `${texts.length} ${corpus}, ${variant.name}: ${rates} a second${index > 0 ? beside : ''}; ${peaksByRole(...runs)}`,
+        );
+      }
+    }
+  });
+}
+
+async function timeJob({ folder, url, db }: Bench, variant: JobVariant, texts: CorpusArticle[]): Promise<Measurement> {
+  const { root = packagePath(), config = {} } = variant;
+  writeFileSync(join(folder, 'pressrun.yaml'), JSON.stringify(config));
+  const options = { cwd: folder, env: { PRESSRUN_HOME: '', DATABASE_URL: url } };
+  const run = () => measure(process.execPath, [join(root, 'dist/cli/main.js'), 'run'], options);
+
+  await db.script('DROP SCHEMA IF EXISTS pressrun CASCADE; DROP TABLE IF EXISTS newsarticle');
+  // A first run, which is not timed, creates the table and the ledger and compiles the encoder.
+  await run();
+  await insertArticles(db, texts);
+  const measurement = await run();
+  // A figure is worth nothing unless the work was done. A row whose labels a model declined still has its vector.
+  const [filled] = await db.query(sql`SELECT count(embedding)::integer FROM newsarticle`);
+  z.object({ count: z.literal(texts.length) }).parse(filled);
+  return measurement;
+}
+
+const withSteps = (...steps: string[]) => ({ jobs: { news: { source: { table: 'newsarticle' }, steps } } });
+
+/** What the `entities` step and the multilingual encoder cost, beside the default job. */
+export function variantsBench(dataFolder: string): Promise<void> {
+  return compareInTurns(dataFolder, [
+    { name: 'the default job' },
+    { name: 'with entities', config: withSteps('topic', 'sentiment', 'entities', 'embedding') },
+    { name: 'multilingual', config: { encoder: 'multilingual' } },
+  ]);
+}
