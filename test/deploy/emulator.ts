@@ -1,5 +1,8 @@
 // ministack, an AWS emulator. It runs CloudFormation, Step Functions, Scheduler and EventBridge in one process, and each
 // Lambda function in a child process. Its defaults reach beyond loopback, and every one of those is turned off here.
+//
+// Two things cannot be tested on it. It names every handler's error `Runtime.HandlerError`, so no retry by an error's name
+// happens. It ignores `MaxConcurrencyPath`, so nothing limits the executors.
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { get } from 'node:https';

@@ -1,3 +1,13 @@
+// The schema `pressrun`, by what each table has a row for:
+//
+//   tables, jobs             A user's table, and each job on it
+//   provenance               A row that was written or imported: each column's model, and hashes of its text and value
+//   models                   A backend and model that has written a value
+//   holds                    A skipped or failed row, with its reason
+//   runs, claims, receipts   A run in progress, its rows and its committed tasks. They go when the run ends
+//   vector_columns           A column of vectors, with the encoder that it belongs to
+//   sweeps                   A cursor of the clean-up after deleted rows
+//
 // A released migration never changes: add the next one. Users' keys are stored as text, whatever their type.
 export const MIGRATIONS = [
   `CREATE TABLE pressrun.tables (
