@@ -13,7 +13,7 @@ import { checkGrants } from '../postgres/check/rights.ts';
 import { textAdvice } from '../postgres/check/text-sample.ts';
 import type { Database } from '../postgres/connection.ts';
 import { isClaimed } from '../postgres/ledger/claims.ts';
-import { quarantineApplies } from '../postgres/ledger/quarantine.ts';
+import { quarantineApplies, quarantineBars } from '../postgres/ledger/quarantine.ts';
 import type { LedgerState } from '../postgres/ledger/schema.ts';
 import { encoderOf, vectorColumns } from '../postgres/ledger/vector-columns.ts';
 import { describeColumn, tableNameOf } from '../postgres/table/catalog.ts';
@@ -57,17 +57,19 @@ export async function tableStatus(
     stale: number;
     keys: string[] | null;
   }>(sql`
-    SELECT state, reason, count(*)::integer AS rows, count(*) FILTER (WHERE stale AND reason IS NULL)::integer AS stale,
+    SELECT state, reason, count(*)::integer AS rows, count(*) FILTER (WHERE refreshable)::integer AS stale,
       (array_agg(key ORDER BY length(key), key) FILTER (WHERE reason IS NOT NULL AND key IS NOT NULL))[1:5] AS keys
     FROM (
-      SELECT key, stale, CASE WHEN pending OR stale THEN hold[2] END AS reason,
+      SELECT key, stale AND hold[3]::boolean IS NOT TRUE AS refreshable, CASE WHEN pending OR stale THEN hold[2] END AS reason,
         CASE WHEN NOT (pending OR stale) THEN 'done' WHEN hold IS NOT NULL THEN hold[1] WHEN NOT pending THEN 'done'
              WHEN claimed THEN 'claimed' ELSE 'pending' END AS state
       FROM (
         SELECT CASE WHEN ${keyIsUsable(table)} THEN ${keyText(table)} END AS key, ${isPending(table)} AS pending, ${isStale(table, pins)} AS stale,
           ${isPending(table)} AND ${isClaimed(table)} AS claimed,
-          CASE WHEN ${keyIsUsable(table)} THEN (SELECT ARRAY[h.kind, h.reason] FROM pressrun.holds h WHERE ${quarantineApplies(table)})
-               ELSE ARRAY['failed', ${UNUSABLE_KEY}] END AS hold
+          CASE WHEN ${keyIsUsable(table)} THEN (
+                 SELECT ARRAY[h.kind, h.reason, ${quarantineBars(table, { refresh: true, pins })}::text]
+                 FROM pressrun.holds h WHERE ${quarantineApplies(table)})
+               ELSE ARRAY['failed', ${UNUSABLE_KEY}, 'true'] END AS hold
         FROM ${source(table)} WHERE ${inScope(table)} OFFSET 0
       ) facts
     ) states GROUP BY state, reason ORDER BY rows DESC, reason`);

@@ -46,7 +46,7 @@ async function check(table: Table, run: Run, { manifest, work }: Invocation): Re
   const { pending, warnings } = await examine(table, run, manifest.encoder);
   if (run.refresh) {
     // A row may have been locked when it was quarantined, and so still have the values of an earlier text.
-    await withdrawValues(table, (await findEditedRows(table, sql`EXISTS (${quarantineOfRow(table)})`)).rows);
+    await withdrawValues(table, (await findEditedRows(table, sql`EXISTS (${quarantineOfRow(table, run)})`)).rows);
   }
   if (pending === 0) return { pending, warnings };
   if (manifest.encoder?.remote) await putProbes(table, storedRunState(work, run.id));

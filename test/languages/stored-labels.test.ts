@@ -1,4 +1,8 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { constantHead } from '../heads/models.ts';
+import { temporaryFolder } from '../support/project.ts';
 import { articleTable, setUp } from '../table/in-process.ts';
 import { CUP_FINAL } from './samples.ts';
 
@@ -52,4 +56,30 @@ test.each([
   expect((await job.run(input)).reasons).toMatchObject([{ reason: expect.stringContaining('German (de)') }]);
   expect(await column('num_nonnulls(topic, sentiment, sentiment_score, embedding)')).toEqual([4, 0]);
   expect(await job.status()).toMatchObject({ stale: 0, done: 1 });
+});
+
+test.each([
+  ['at once', false],
+  ['after a run has skipped the row again', true],
+])("a new model under an old name refreshes a declined row's other label %s", async (_, runsFirst) => {
+  const { open, sql, column } = await tableOf([en, ru]);
+  const model = join(temporaryFolder(), 'own.head');
+  const job = () => open({ steps: ['sentiment', { use: 'topic', model }] });
+  writeFileSync(model, constantHead('First'));
+  expect(await (await job()).run()).toMatchObject({ processed: 1, skipped: 1 });
+
+  for (const label of ['Second', 'Third']) {
+    writeFileSync(model, constantHead(label));
+    const { run, status } = await job();
+    if (runsFirst) {
+      await sql('DELETE FROM pressrun.holds');
+      expect(await run()).toMatchObject({ processed: 0, skipped: 1 });
+    }
+    expect(await status()).toMatchObject({ stale: 2, skipped: 1, pending: 0 });
+    expect(await run({ refresh: true })).toMatchObject({ processed: 1, skipped: 1 });
+    expect(await column('topic')).toEqual([label, label]);
+    expect(await column('sentiment')).toEqual(['positive', null]);
+    expect(await status()).toMatchObject({ stale: 0, skipped: 1, pending: 0 });
+    expect(await run()).toMatchObject({ processed: 0, skipped: 0 });
+  }
 });

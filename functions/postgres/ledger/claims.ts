@@ -37,7 +37,7 @@ export async function countPending(table: Table, goal: Goal): Promise<{ free: nu
   if (!goal.refresh && hasPendingIndex(table)) await table.db.script('SET LOCAL enable_seqscan = off');
   const [row] = await table.db.query<{ due: string; free: string }>(sql`
     SELECT count(*) AS due, count(*) FILTER (WHERE ${keyIsUsable(table)}) AS free FROM ${source(table)}
-    WHERE ${isDue(table, goal)} AND NOT EXISTS (${quarantineOfRow(table)})
+    WHERE ${isDue(table, goal)} AND NOT EXISTS (${quarantineOfRow(table, goal)})
       AND NOT (EXISTS (SELECT FROM pressrun.claims WHERE job_id = ${table.jobId}) AND ${isClaimed(table)})`);
   return { free: Number(row?.free), unusable: Number(row?.due) - Number(row?.free) };
 }
@@ -70,7 +70,7 @@ export async function nextFree(table: Table, goal: Goal, position: Position, lim
       SELECT ${key}::text AS key, ${textBytes(table)} AS bytes, ${date ? sql`to_json(${date}) #>> '{}'` : raw('NULL')} AS date
       FROM ${source(table)}
       WHERE ${key} <= ${asKey(table, position.upTo)} AND ${ahead}
-        AND ${isWanted(table, goal)} AND NOT EXISTS (${quarantineOfRow(table)} OFFSET 0) AND NOT ${isClaimed(table)}
+        AND ${isWanted(table, goal)} AND NOT EXISTS (${quarantineOfRow(table, goal)} OFFSET 0) AND NOT ${isClaimed(table)}
       ORDER BY ${order} LIMIT ${limit - rows.size}`);
     // Where no index forbids it, two rows can have one key, and so one claim.
     for (const row of found) if (!rows.has(row.key)) rows.set(row.key, row);

@@ -36,7 +36,7 @@ type Found = Row & Omit<Tag, 'inputHash'> & { inputHash?: string; open: boolean[
  */
 export async function readBatch(table: Table, run: Run, batch: number): Promise<Batch> {
   const { db } = table;
-  const wanted = sql`${isWanted(table, run)} AND NOT EXISTS (${quarantineOfRow(table)} OFFSET 0)`;
+  const wanted = sql`${isWanted(table, run)} AND NOT EXISTS (${quarantineOfRow(table, run)} OFFSET 0)`;
   const select = (which: Sql) => selectRows(table, sql`${which} AND ${wanted}`, (output) => isOpen(table, output, run));
   let found: Found[] = [];
   let unread: Rejected<{ key: string }>[] = [];

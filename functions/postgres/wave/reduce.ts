@@ -143,6 +143,7 @@ function reduceBatch(table: Table, run: Run, { batch, retry, result, error }: Ba
     const hashes = new Map(table.side && answers.map(({ key, inputHash }) => [key, inputHash]));
     await quarantineRows(
       table,
+      run,
       'skipped',
       skipped.map((row) => ({ ...row, inputHash: hashes.get(row.key) })),
     );

@@ -121,7 +121,7 @@ async function quarantineUnlessEdited(table: Table, run: Run, failed: { key: str
   const rows = failed.map((row) => ({ ...row, inputHash: tried.get(row.key) }));
   // A row that is too damaged to hash is not quarantined, and fails again in the next run.
   await bisect(rows, async (some) => {
-    const quarantined = await table.db.attempt(() => quarantineRows(table, 'failed', some));
+    const quarantined = await table.db.attempt(() => quarantineRows(table, run, 'failed', some));
     for (const { key } of some) if (!quarantined.has(key)) edited.add(key);
   });
   return edited;
