@@ -1,5 +1,5 @@
 import pg, { type QueryResultRow } from 'pg';
-import type { Sql } from 'sql-template-tag';
+import sql, { type Sql } from 'sql-template-tag';
 import { connect } from './connect/connect.ts';
 import { explainTimeout, translate } from './failures.ts';
 import { type ConnectionSettings, connectionSettings } from './settings.ts';
@@ -66,4 +66,9 @@ export async function withDatabase<T>(env: NodeJS.ProcessEnv, work: (db: Databas
   } finally {
     await client.end();
   }
+}
+
+/** Whether this is PGlite, the embedded database. */
+export async function isEmbedded(db: Database): Promise<boolean> {
+  return (await db.query(sql`SELECT WHERE version() ~* 'pglite|emscripten|wasm'`)).length > 0;
 }

@@ -2,6 +2,7 @@
 import sql, { empty, join, raw, type Sql } from 'sql-template-tag';
 import { ConfigError, InputError, namedError, reasonOf } from '../../errors.ts';
 import { refuseAllHidden } from '../../postgres/check/rights.ts';
+import { isEmbedded } from '../../postgres/connection.ts';
 import { isRejection, isTimeout } from '../../postgres/failures.ts';
 import { tableNameOf } from '../../postgres/table/catalog.ts';
 import { cell, source } from '../../postgres/table/expressions.ts';
@@ -62,12 +63,13 @@ export async function runQuery<T>(
 /** Gives some work at most this long, or until an earlier deadline. A lower `statement_timeout` stays as it is. */
 export async function withinTime<T>(outer: Selection, ms: number, work: (selection: Selection) => Promise<T>) {
   const deadline = Math.min(outer.deadline ?? Number.POSITIVE_INFINITY, Date.now() + ms);
-  const [server] = await outer.table.db.query<{ embedded: boolean }>(sql`
-    SELECT version() LIKE '%PGlite%' AS embedded, set_config('statement_timeout', least(
+  const checksClock = await isEmbedded(outer.table.db);
+  await outer.table.db.query(sql`
+    SELECT set_config('statement_timeout', least(
       nullif(extract(epoch FROM current_setting('statement_timeout')::interval) * 1000, 0),
       ${Math.max(1, deadline - Date.now())})::integer::text, true)`);
   try {
-    return await work({ ...outer, deadline, checksClock: server?.embedded });
+    return await work({ ...outer, deadline, checksClock });
   } catch (error) {
     if (!isTimeout(error) && !(isRejection(error) && Date.now() >= deadline)) throw error;
     throw namedError(

@@ -14,7 +14,7 @@ import type { Invocation } from '../../run/invocation.ts';
 import type { Run } from '../../run/state.ts';
 import { storedRunState } from '../../store/run-state.ts';
 import { workObjects } from '../../store/work-objects.ts';
-import { type Database, withDatabase } from '../connection.ts';
+import { type Database, isEmbedded, withDatabase } from '../connection.ts';
 import { type Claim, claimsOf, releaseBatch, requeue } from '../ledger/claims.ts';
 import { liftQuarantine, quarantineRows } from '../ledger/quarantine.ts';
 import { once, receipts } from '../ledger/runs.ts';
@@ -64,7 +64,7 @@ const MAX_WRITERS = 4;
 const BATCHES_PER_WRITER = 4;
 
 /** Reduces the batches of a wave that have no receipt yet. Returns all its receipts, or undefined if time ran out. */
-export async function reduceWave(table: Table, run: Run, cursor: Cursor, errors: BatchErrors, invocation: Invocation) {
+async function reduceWave(table: Table, run: Run, cursor: Cursor, errors: BatchErrors, invocation: Invocation) {
   const earlier = await receipts(table.db, run.id, run.wave, BATCH_TASK, batchReceiptSchema);
   const done = new Map(earlier.map(({ answer }): [number, BatchReceipt] => [answer.report.batch, answer]));
   const objects = workObjects(invocation.work, run.id);
@@ -83,6 +83,7 @@ export async function reduceWave(table: Table, run: Run, cursor: Cursor, errors:
   }
 
   const writers = Math.min(MAX_WRITERS, Math.floor(left().length / BATCHES_PER_WRITER));
+  // All connections to the embedded database share one session.
   if (writers > 1 && !(await isEmbedded(table.db))) {
     // The extra writers only save time. If they stop, as when the server has no connection to spare, one writes the rest below.
     const queue = outcomes();
@@ -97,11 +98,6 @@ export async function reduceWave(table: Table, run: Run, cursor: Cursor, errors:
     done.set(cursor.witness.batch, await judgeCanary(table, run, await fetchOutcome(cursor.witness.batch), refused));
   }
   return run.batches.flatMap((batch) => done.get(batch) ?? []);
-}
-
-/** All connections to PGlite share one session. */
-async function isEmbedded(db: Database): Promise<boolean> {
-  return (await db.query(sql`SELECT WHERE version() ~* 'pglite|emscripten|wasm'`)).length > 0;
 }
 
 const NO_LONGER_WANTED = 'deleted, filled or changed by someone else before it was read';
