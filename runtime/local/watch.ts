@@ -5,14 +5,15 @@
 // must not keep new rows waiting. A look that finds nothing starts no run, and so leaves no history.
 
 import { setTimeout } from 'node:timers/promises';
-import { ConfigError, DatabaseUnavailableError, messageOf } from '../../functions/errors.ts';
+import { DatabaseUnavailableError, messageOf } from '../../functions/errors.ts';
 import type { RunSummary } from '../../functions/history/records.ts';
 import type { TableJob } from '../../functions/job/job.ts';
 import { reopenEditedRows, serverActivity, tableActivity } from '../../functions/postgres/changes.ts';
 import { type Database, withDatabase } from '../../functions/postgres/connection.ts';
 import { isTimeout } from '../../functions/postgres/failures.ts';
 import { countPending } from '../../functions/postgres/ledger/claims.ts';
-import { findSource, openTable } from '../../functions/postgres/table/open.ts';
+import { inspectLedger, requireWritable } from '../../functions/postgres/ledger/schema.ts';
+import { openTable, reopenTable } from '../../functions/postgres/table/open.ts';
 import type { Table } from '../../functions/postgres/table/table.ts';
 import { releaseDeadRuns } from './recovery.ts';
 
@@ -136,9 +137,8 @@ async function rowsToDo(db: Database, watched: WatchedJob, { pace, dimension }: 
   const activity = await serverActivity(db);
   if (activity === look.activity && started < look.dueAt) return 0;
 
-  const { free } = await db.transaction(async () =>
-    countPending(await openWatchedTable(db, watched, dimension), { refresh: false, pins: {} }),
-  );
+  const table = await openWatchedTable(db, watched, dimension);
+  const { free } = await db.transaction(() => countPending(table, { refresh: false, pins: {} }));
   const ended = performance.now();
   const dueAt = Math.min(ended + pace.look, isBackingOff ? backoff.until : Number.POSITIVE_INFINITY);
   watched.look = { activity, notBefore: ended + Math.min(pace.look, COOLDOWN_FACTOR.look * (ended - started)), dueAt };
@@ -146,15 +146,16 @@ async function rowsToDo(db: Database, watched: WatchedJob, { pace, dimension }: 
   return isBackingOff && free === backoff.pending ? 0 : free;
 }
 
-/** Creates a missing table only at first. Later a migration or a restore has dropped it, and would find ours in its way. */
+/** Creates a missing table only at the first look. */
 async function openWatchedTable(db: Database, watched: WatchedJob, dimension: number | undefined): Promise<Table> {
   const { job } = watched;
-  const table = watched.hadTable && !(await findSource(db, job)) ? undefined : await openTable(db, job, dimension);
-  // If it was dropped between those two calls, throwing rolls the creation back.
-  if (!table || (watched.hadTable && table.created)) {
-    throw new ConfigError(`Table "${job.source.table}" of job "${job.name}" is no longer there.`);
-  }
-  watched.hadTable ||= !table.created;
+  const table = await db.transaction(async () => {
+    if (!watched.hadTable) return openTable(db, job, dimension);
+    const ledger = await inspectLedger(db);
+    requireWritable(ledger);
+    return reopenTable(db, job, dimension, ledger);
+  });
+  watched.hadTable = true;
   return table;
 }
 
@@ -177,7 +178,7 @@ async function reopenEdits(watch: RunningLoops): Promise<void> {
 
 async function lookForEdits(db: Database, watched: WatchedJob, watch: RunningLoops): Promise<void> {
   const { edits } = watched;
-  const table = await db.transaction(() => openWatchedTable(db, watched, watch.dimension));
+  const table = await openWatchedTable(db, watched, watch.dimension);
   const activity = (watch.hasStatistics ? await tableActivity(table) : undefined) ?? (await serverActivity(db));
   if (activity !== edits.activity && (await reopenEditedRows(table, watch.signal))) edits.activity = activity;
 }

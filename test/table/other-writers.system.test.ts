@@ -2,6 +2,7 @@ import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
 import { labelMachine } from '../support/label-machine.ts';
 import { beforeFirst } from '../support/machine.ts';
+import { articleTable, ECHO, refusal, setUp, threeArticles } from './in-process.ts';
 
 const trigger = (timing, body) => `
   CREATE FUNCTION meddle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN ${body}; RETURN NEW; END $$;
@@ -144,4 +145,17 @@ test("a trigger on which Reduce's connections deadlock costs no row", async () =
   const { machine, sql } = await labelMachine(32, { setUp, job: { batchSize: 2, concurrency: 2 } });
   expect(await machine.run()).toMatchObject({ status: 'succeeded', processed: 32 });
   expect(await sql('SELECT sum(updates)::integer FROM counts')).toEqual([{ sum: 32 }]);
+});
+
+test.each([
+  ['newsarticle', 'Partition', ECHO],
+  ['newsarticle', 'Reduce', ECHO],
+  ['labels', 'Reduce', { ...ECHO, dest: { table: 'labels' } }],
+  ['newsarticle_chunks', 'Reduce', { steps: ['split'] }],
+])('a run fails when %s is dropped before its %s, and does not create the table again', async (table, when, config) => {
+  const { open, sql, column } = await setUp(articleTable() + threeArticles());
+  const summary = await (await open(config)).run({}, (task) => task === when && sql(`DROP TABLE ${table}`));
+  expect(summary).toMatchObject({ status: 'failed', error: refusal(`"${table}" of job "news" is no longer there`) });
+  expect(await column('tablename', `pg_tables WHERE tablename = '${table}'`)).toEqual([]);
+  expect(await column('key', 'pressrun.claims')).toEqual([]);
 });

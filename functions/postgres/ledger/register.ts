@@ -8,10 +8,8 @@ import type { Database } from '../connection.ts';
 import { describeRelation, relationSql } from '../table/catalog.ts';
 import { entryName, keyText } from '../table/expressions.ts';
 import { partsEntry } from '../table/outputs.ts';
-import type { Records, Table } from '../table/table.ts';
+import type { OpenedTable, Records } from '../table/table.ts';
 import { type LedgerState, lockForCreating } from './schema.ts';
-
-type OpenedTable = Omit<Table, keyof Records>;
 
 interface JobRecord extends Partial<Pick<Records['seen'], 'storage' | 'types'>> {
   id: number;

@@ -12,7 +12,7 @@ export const CHUNK_COLUMNS = ['source_id', 'part', 'content'];
 
 export const splits = ({ steps }: TableJob) => steps.some((step) => step.splits);
 
-const nameFor = (job: TableJob, source: Relation) => job.dest?.table ?? `${source.name}_chunks`;
+export const chunkTableName = (job: TableJob, source: Relation) => job.dest?.table ?? `${source.name}_chunks`;
 
 export async function findChunkTable(
   db: Database,
@@ -21,7 +21,7 @@ export async function findChunkTable(
   key: Column,
   dimension: number | undefined,
 ) {
-  const relation = await describeRelation(db, source.schema, nameFor(job, source));
+  const relation = await describeRelation(db, source.schema, chunkTableName(job, source));
   return relation && layOutChunks(job, relation, key, dimension);
 }
 
@@ -35,7 +35,7 @@ export async function openChunkTable(
 ) {
   const found = await findChunkTable(db, job, source, key, dimension);
   if (found) return found;
-  const name = nameFor(job, source);
+  const name = chunkTableName(job, source);
   await refuseDestNearMiss(db, source.schema, name, 'chunk table');
   const definition = () => chunkColumns(db, key.cast, writtenBy(job, dividedAtSplit(job)[1]), dimension);
   return layOutChunks(job, await createTable(db, source.schema, name, definition), key, dimension);

@@ -10,25 +10,25 @@ import { isRejection } from '../failures.ts';
 import { findRecords, registerJob } from '../ledger/register.ts';
 import { inspectLedger, type LedgerState, migrate, requireWritable } from '../ledger/schema.ts';
 import { describeRelation, type Relation, relationSql, tableNameOf } from './catalog.ts';
-import { findChunkTable, openChunkTable, splits } from './chunks.ts';
+import { chunkTableName, findChunkTable, openChunkTable, splits } from './chunks.ts';
 import { articleColumns, createTable, indexUrls } from './create.ts';
 import { layOut } from './layout.ts';
 import { refuseNearMiss } from './near-miss.ts';
 import { findSideTable, openSideTable, sideName } from './side.ts';
-import type { Layout, Table } from './table.ts';
+import type { Layout, OpenedTable, Table } from './table.ts';
 
-/** Does some of a run's work on its table. What is missing is created, and kept only if the job fits. */
+/** Does some of a run's work on the table that its Check has opened. */
 export function withTable<T>(
   job: TableJob,
   { env, manifest }: Resources,
   work: (table: Table) => Promise<T>,
 ): Promise<T> {
   // In the middle of a run, a server that has turned read-only is failing over, and the write's own error is retried.
-  const open = async (db: Database) => prepare(db, job, manifest.encoder?.dimension, await inspectLedger(db));
+  const open = async (db: Database) => reopenTable(db, job, manifest.encoder?.dimension, await inspectLedger(db));
   return withDatabase(env, async (db) => work(await db.transaction(() => open(db))));
 }
 
-/** Like `withTable`, but all in one transaction, which a caller that must change nothing has rolled back. */
+/** Opens a job's table and does some work in the same transaction, which a caller that must change nothing rolls back. */
 export function inTableTransaction<T>(
   job: TableJob,
   { env, manifest }: Resources,
@@ -48,19 +48,10 @@ export async function findSource(db: Database, { source }: TableJob): Promise<Re
   return relation;
 }
 
-/** Opens a job's table for writing, inside the caller's transaction. */
+/** Opens a job's table for writing, inside the caller's transaction. A missing source or dest is created. */
 export async function openTable(db: Database, job: TableJob, dimension: number | undefined): Promise<Table> {
   const ledger = await inspectLedger(db);
   requireWritable(ledger);
-  return prepare(db, job, dimension, ledger);
-}
-
-async function prepare(
-  db: Database,
-  job: TableJob,
-  dimension: number | undefined,
-  ledger: LedgerState,
-): Promise<Table> {
   const found = await findSource(db, job);
   const { schema = db.schema, table } = job.source;
   const relation = found ?? (await createTable(db, schema, table, () => articleColumns(db, job, dimension)));
@@ -69,7 +60,22 @@ async function prepare(
   const layout = (found ? layOut : layOutDefault)(job, relation, dimension, side);
 
   const chunks = splits(job) ? await openChunkTable(db, job, relation, layout.key, dimension) : undefined;
-  if (layout.targets.length === 0 && !chunks) {
+  return enterInLedger({ ...layout, db, job, relation, chunks, side, created: !found }, ledger);
+}
+
+/**
+ * Opens a table that has been opened before, and creates nothing. Whoever has dropped the source or the dest since, such
+ * as a migration or a restore, would find ours in its way, and a run would report rows that are no longer there.
+ */
+export async function reopenTable(db: Database, job: TableJob, dimension: number | undefined, ledger: LedgerState) {
+  const opened = await findTables(db, job, dimension);
+  if ('missing' in opened) throw new ConfigError(`Table "${opened.missing}" of job "${job.name}" is no longer there.`);
+  return enterInLedger(opened, ledger);
+}
+
+async function enterInLedger(opened: OpenedTable, ledger: LedgerState): Promise<Table> {
+  const { db, job, relation, targets, chunks } = opened;
+  if (targets.length === 0 && !chunks) {
     throw new ConfigError(
       `Job "${job.name}" fills no column of "${tableNameOf(relation)}": a step must declare one in \`writes\`.`,
     );
@@ -77,21 +83,29 @@ async function prepare(
   await checkCondition(db, job, relation);
 
   await migrate(db, ledger);
-  const opened = { ...layout, db, job, relation, chunks, side, created: !found };
   return { ...opened, ...(await registerJob(opened)) };
 }
 
 /** Opens a job's table without writing anything, as on a standby. Undefined if it or its dest is missing. */
 export async function readTable(db: Database, job: TableJob, dimension: number | undefined, ledger: LedgerState) {
+  const opened = await findTables(db, job, dimension);
+  return 'missing' in opened ? undefined : ({ ...opened, ...(await findRecords(opened, ledger)) } satisfies Table);
+}
+
+/** The job's source and dest, or the name of the one that is missing. */
+async function findTables(
+  db: Database,
+  job: TableJob,
+  dimension: number | undefined,
+): Promise<OpenedTable | { missing: string }> {
   const relation = await findSource(db, job);
-  if (!relation) return undefined;
-  const side = await findSideTable(db, job, relation);
-  if (sideName(job) !== undefined && !side) return undefined;
+  if (!relation) return { missing: job.source.table };
+  const [side, dest] = [await findSideTable(db, job, relation), sideName(job)];
+  if (dest !== undefined && !side) return { missing: dest };
   const layout = layOut(job, relation, dimension, side);
   const chunks = splits(job) ? await findChunkTable(db, job, relation, layout.key, dimension) : undefined;
-  if (splits(job) && !chunks) return undefined;
-  const opened = { ...layout, db, job, relation, chunks, side, created: false };
-  return { ...opened, ...(await findRecords(opened, ledger)) } satisfies Table;
+  if (splits(job) && !chunks) return { missing: chunkTableName(job, relation) };
+  return { ...layout, db, job, relation, chunks, side, created: false };
 }
 
 function layOutDefault(job: TableJob, relation: Relation, dimension: number | undefined, side?: Relation): Layout {

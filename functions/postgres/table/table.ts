@@ -16,6 +16,9 @@ export interface Table extends Layout, Records {
   created: boolean;
 }
 
+/** A table whose records in the ledger have yet to be looked up. */
+export type OpenedTable = Omit<Table, keyof Records>;
+
 /** A column under the name that steps know it by. */
 export interface Field {
   name: string;
