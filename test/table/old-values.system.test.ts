@@ -3,7 +3,7 @@ import { articleTable, ECHO, setUp, threeArticles } from './in-process.ts';
 
 const EDIT = "UPDATE newsarticle SET title = 'Vote set', content = 'Parliament fixed the election date.' WHERE id = 3;";
 const WITHOUT_SKETCHES = `UPDATE pressrun.provenance
-  SET entries = (SELECT jsonb_object_agg(key, value - 'form' - 'near') FROM jsonb_each(entries));`;
+  SET entries = (SELECT jsonb_object_agg(key, value - 'form' - 'near' - 'sample') FROM jsonb_each(entries));`;
 
 async function filled(job, types = {}, more = '') {
   const database = await setUp(articleTable(types) + more + threeArticles());
@@ -47,6 +47,19 @@ describe("after a column's change of type", () => {
       expect.stringMatching(/^In 1 of the edited rows.*set the value to NULL/),
     ]);
   });
+});
+
+test.each([
+  ['begins as ours does', '[0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]', '{0.1,0.2,0.3,0.9,0.9,0.9,0.9}'],
+  ['is as sparse as ours', '[0, 1, 0, 0, 0, 0, 0]', '{0,0,0,1,0,0,0}'],
+])("someone else's vector that %s is left alone by a refresh", async (_name, ours, theirs) => {
+  const { open, sql, column } = await setUp(articleTable() + threeArticles());
+  const step = `export default { writes: ['embedding'], run: (rows) => rows.map((row) => ({ ...row, embedding: ${ours} })) };`;
+  const job = await open({ steps: ['./vector.js'] }, { files: { 'vector.js': step } });
+  await job.run();
+  await sql(`UPDATE newsarticle SET content = 'Edited.'; UPDATE newsarticle SET embedding = '${theirs}' WHERE id = 2`);
+  expect(await job.run({ refresh: true })).toMatchObject({ processed: 2 });
+  expect((await column('embedding::text'))[1]).toBe(theirs);
 });
 
 test('a topic_score gets its value, and labels from before the column came can still be refreshed', async () => {

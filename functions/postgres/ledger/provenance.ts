@@ -14,6 +14,7 @@ export interface Entry {
   /** The value's sketch: see table/own-values.ts. */
   form?: string;
   near?: number;
+  sample?: (number | null)[];
 }
 
 /** Gives the id of each credit's model. It is made for one transaction, as a rollback can take an id back. */

@@ -32,7 +32,7 @@ interface Stored {
   key: string;
   /** For each output, its hash, or null if it is still missing. */
   hashes: (string | null)[];
-  sketches: Pick<Entry, 'form' | 'near'>[];
+  sketches: Pick<Entry, 'form' | 'near' | 'sample'>[];
   /** For each target that is a label, its text. Only a table with triggers is asked. */
   labels?: (string | null)[];
   /** For each target, whether its score is NULL. The same tables are asked. */
