@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { articleTable, ECHO, refusal, setUp, threeArticles } from './in-process.ts';
 
 const SIDE = { dest: { table: 'labels' } };
@@ -137,4 +137,31 @@ test("a row without a source_id in the user's own side table is no orphan", asyn
     INSERT INTO labels VALUES (NULL, 'Mine')`);
   await (await open({ ...ECHO, ...SIDE })).run();
   expect(await column('topic', 'labels WHERE source_id IS NULL')).toEqual(['Mine']);
+});
+
+describe.each([
+  ['a side table', { ...ECHO, ...SIDE }, 'topic'],
+  ['a chunk table', { steps: ['split'], ...SIDE }, 'content'],
+])('when a job with %s shares its source with another', (_name, config, result) => {
+  async function deletedAndSweptByTheOther() {
+    const database = await setUp(articleTable() + threeArticles());
+    const job = await database.open(config, { others: { other: { ...ECHO, dest: { table: 'others' } } } });
+    await job.run({ job: ['news', 'other'] });
+    await database.sql(`DELETE FROM newsarticle WHERE id = 1; ${threeArticles()}`);
+    await job.run({ job: 'other' });
+    return { ...database, job };
+  }
+
+  test("a key that is used again does not get the old row's results", async () => {
+    const { sql, job, column } = await deletedAndSweptByTheOther();
+    await sql("INSERT INTO newsarticle (id, title, content) VALUES (1, 'Bakery', 'Bread is back.')");
+    await job.run({ job: 'news' });
+    expect(await column(result, 'labels WHERE source_id = 1')).toEqual([expect.stringContaining('Bread')]);
+  });
+
+  test('the deleted row is forgotten once both have run', async () => {
+    const { job, column } = await deletedAndSweptByTheOther();
+    await job.run({ job: 'news' });
+    expect(await column('key', 'pressrun.provenance ORDER BY 1')).toEqual(['2', '3', '4', '5', '6']);
+  });
 });

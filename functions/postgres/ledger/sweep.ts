@@ -15,8 +15,8 @@ interface DependentTable {
   scope: Sql;
   key: Sql;
   keyType: Sql;
-  /** Whether the rows with the key `seen.key` must stay for now, though the user's row is gone. */
-  isNeeded?: Sql;
+  /** The statement that forgets the keys in `gone`, with any further WITH clauses before it. By default, a DELETE. */
+  forget?: Sql;
 }
 
 /**
@@ -26,11 +26,14 @@ interface DependentTable {
 export async function sweep(table: Table, rowsAdded: number): Promise<void> {
   // A row that a policy hides from us would pass for a deleted one.
   if (table.relation.rowSecurity) return;
+  const count = Math.ceil(rowsAdded * 1.25) + SPARE_ROWS;
+  if (table.chunks) {
+    const from = relationSql(table.chunks.relation);
+    const parts = { name: 'chunks', from, scope: raw('true'), key: raw('source_id'), keyType: raw(table.key.cast) };
+    // The application may be deleting the same parts.
+    await withoutWaiting(table.db, () => sweepOne(table, parts, count));
+  }
   const ours = { key: raw('key'), keyType: raw('text') };
-  // Without its provenance, a side table's row would pass for a person's values if the key came back before the next Check.
-  const isNeeded =
-    table.side &&
-    sql`EXISTS (SELECT FROM ${relationSql(table.side)} WHERE source_id = ${asKey(table, sql`seen.key`)} OFFSET 0)`;
   const dependents: DependentTable[] = [
     { ...ours, name: 'holds', from: raw('pressrun.holds'), scope: sql`job_id = ${table.jobId}` },
     {
@@ -38,22 +41,37 @@ export async function sweep(table: Table, rowsAdded: number): Promise<void> {
       name: 'provenance',
       from: raw('pressrun.provenance'),
       scope: sql`table_id = ${table.tableId}`,
-      isNeeded,
+      forget: forgetProvenance(table),
     },
   ];
-  const count = Math.ceil(rowsAdded * 1.25) + SPARE_ROWS;
   for (const dependent of dependents) await sweepOne(table, dependent, count);
-  if (table.chunks) {
-    const from = relationSql(table.chunks.relation);
-    const parts = { name: 'chunks', from, scope: raw('true'), key: raw('source_id'), keyType: raw(table.key.cast) };
-    // The application may be deleting the same parts.
-    await withoutWaiting(table.db, () => sweepOne(table, parts, count));
-  }
+}
+
+/**
+ * All jobs of a table share its provenance. The entries for a side table or a chunk table have to outlast the results
+ * there, which would otherwise pass for a person's values if the key came back. Only a dest's own job can tell that they
+ * are gone, so each job removes its own entries, and the last one removes the row.
+ */
+function forgetProvenance(table: Table): Sql {
+  const dest = table.side ?? table.chunks?.relation;
+  const hasResults = dest
+    ? sql`EXISTS (SELECT FROM ${relationSql(dest)} WHERE source_id = ${asKey(table, sql`p.key`)} OFFSET 0)`
+    : raw('false');
+  const isDone = sql`p.table_id = ${table.tableId} AND p.key = ANY (ARRAY(TABLE gone)) AND NOT ${hasResults}`;
+  // A dest's entries are named `table.column`.
+  const ofOtherDests = sql`(
+    SELECT jsonb_object_agg(name, entry) FROM jsonb_each(p.entries) e (name, entry)
+    WHERE name LIKE '%.%' AND name <> ALL (${table.relation.columns.map(({ name }) => name)}::text[])
+      AND ${dest ? sql`NOT starts_with(name, ${`${dest.name}.`})` : raw('true')})`;
+  return sql`, trimmed AS (
+      UPDATE pressrun.provenance p SET entries = ${ofOtherDests} WHERE ${isDone} AND entries <> ${ofOtherDests}
+    )
+    DELETE FROM pressrun.provenance p WHERE ${isDone} AND ${ofOtherDests} IS NULL`;
 }
 
 async function sweepOne(
   table: Table,
-  { name, from, scope, key, keyType, isNeeded = raw('false') }: DependentTable,
+  { name, from, scope, key, keyType, forget }: DependentTable,
   count: number,
 ): Promise<void> {
   const { db, jobId } = table;
@@ -68,9 +86,9 @@ async function sweepOne(
     ), moved AS (
       INSERT INTO pressrun.sweeps VALUES (${jobId}, ${name}, (SELECT key::text FROM seen OFFSET ${count - 1}))
       ON CONFLICT (job_id, name) DO UPDATE SET after = excluded.after
-    )
-    DELETE FROM ${from} WHERE ${scope} AND ${key} = ANY (ARRAY(
+    ), gone AS MATERIALIZED (
       SELECT key FROM seen
       WHERE NOT EXISTS (SELECT FROM ${source(table)} WHERE ${cell(table.key)} = ${asKey(table, sql`seen.key`)} ${each})
-        AND NOT ${isNeeded}))`);
+    )
+    ${forget ?? sql`DELETE FROM ${from} WHERE ${scope} AND ${key} = ANY (ARRAY(TABLE gone))`}`);
 }
