@@ -40,7 +40,7 @@ export interface ImportResult {
   skipped: number;
   /** Articles that `update` corrected. */
   updated?: number;
-  /** Without it: articles that were left out, as they are already there with another text. Absent if none were. */
+  /** Articles that were left out, as their row has another text. Absent if none were. */
   changed?: number;
 }
 
@@ -87,6 +87,7 @@ export async function importFiles(
           digestWithoutUrl: withoutUrl?.(values),
           feedId: id,
           sharesUrl: isShared,
+          repeatsUrl: repeated.has(address),
           values,
         };
       }
@@ -116,9 +117,10 @@ export async function importFiles(
       .slice(0, 3)
       .map((name) => excerpt(name, 200))
       .join(', ');
-    note(
-      `Left out ${counted(changed.length, 'article')} already there with another text (${named}). To correct such rows, add --update.`,
-    );
+    const reason = update
+      ? `whose URL is on several records of one file (${named}), as the table allows each URL only once.`
+      : `already there with another text (${named}). To correct such rows, add --update.`;
+    note(`Left out ${counted(changed.length, 'article')} ${reason}`);
   }
   const duplicates = articles - imported - updated - changed.length;
   return {

@@ -24,6 +24,8 @@ interface Match {
   article: Article;
   key: string;
   sameText: boolean;
+  /** Whether only a URL that other records of its file have too leads to the row, which may well be one of theirs. */
+  isAmbiguous: boolean;
 }
 
 /** The table, and its column of URLs if it has one. */
@@ -67,16 +69,16 @@ async function importPage(table: ImportTable, page: Article[], update: boolean, 
   for (let rest = page; rest.length > 0; ) {
     const { fresh, matches } = await matchRows(table, rest);
     rest = rest.slice(fresh.length + matches.length);
+    const mayCorrect = ({ isAmbiguous }: Match) => update && !isAmbiguous;
+    const doubtful = matches.filter((match) => !match.sameText && !mayCorrect(match));
+    const changed = await differing(table, table.text, doubtful);
+    result.changed.push(...changed.map((match) => urlOf(table, match.article) ?? `row ${match.key}`));
     if (update) {
-      const updated = await correct(table, matches);
-      await recordMatches(table, matches, updated);
+      const updated = await correct(table, matches.filter(mayCorrect));
+      await recordMatches(table, matches.filter(mayCorrect), updated);
       for (const job of updated.length > 0 ? [table, ...(await otherJobs())] : [])
         await emptyStaleValues(job, updated, undefined);
       result.updated += updated.length;
-    } else {
-      const doubtful = matches.filter(({ sameText }) => !sameText);
-      const changed = await differing(table, table.text, doubtful);
-      result.changed.push(...changed.map((match) => urlOf(table, match.article) ?? `row ${match.key}`));
     }
     for (const group of groupByDefaults(table, fresh)) await insert(table, group);
     result.imported += fresh.length;
@@ -125,8 +127,10 @@ async function matchRows(table: ImportTable, articles: Article[]) {
     );
     if (marks.some((mark) => seen.has(mark))) break;
     for (const mark of marks) seen.add(mark);
+    const sameText = byDigest.has(digest);
+    const isAmbiguous = article.repeatsUrl === true && !sameText && key !== ofFeed;
     if (key === undefined) fresh.push(article);
-    else matches.push({ article, key, sameText: byDigest.has(digest) });
+    else matches.push({ article, key, sameText, isAmbiguous });
   }
   return { fresh, matches };
 }

@@ -130,6 +130,8 @@ export const operations = {
           digestWithoutUrl: z.string().optional(),
           /** True if its URL does not tell it from other articles. */
           sharesUrl: z.boolean().optional(),
+          /** True if that is because another record of its file has the same URL. */
+          repeatsUrl: z.boolean().optional(),
           values: row,
         }),
       ),
