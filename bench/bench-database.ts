@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import sql from 'sql-template-tag';
+import sql, { raw } from 'sql-template-tag';
 import { z } from 'zod';
 import { runSummarySchema } from '../functions/history/records.ts';
 import { type Database, withDatabase } from '../functions/postgres/connection.ts';
@@ -79,8 +79,8 @@ export async function insertRandomText(db: Database, rows: number, size: TextSiz
 }
 
 /** A figure is worth nothing unless the work was done. */
-export async function expectFilled(db: Database, rows: number): Promise<void> {
+export async function expectFilled(db: Database, rows: number, table = 'newsarticle'): Promise<void> {
   const [filled] = await db.query(sql`
-    SELECT count(*)::integer FROM newsarticle WHERE topic IS NOT NULL AND sentiment IS NOT NULL AND embedding IS NOT NULL`);
+    SELECT count(*)::integer FROM ${raw(table)} WHERE topic IS NOT NULL AND sentiment IS NOT NULL AND embedding IS NOT NULL`);
   z.object({ count: z.literal(rows) }).parse(filled);
 }
