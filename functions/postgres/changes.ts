@@ -2,8 +2,10 @@
 // costly question has a cheap one before it that nearly always says "nothing has changed".
 import sql from 'sql-template-tag';
 import type { Database } from './connection.ts';
-import { familyOf } from './table/catalog.ts';
+import { lastKey } from './ledger/claims.ts';
+import { familyOf, type Relation } from './table/catalog.ts';
 import { writtenSince } from './table/expressions.ts';
+import { isIndexed } from './table/key.ts';
 import { dropOrphans } from './table/side.ts';
 import type { Table } from './table/table.ts';
 import { findEditedRows, withdrawValues } from './withdraw.ts';
@@ -15,10 +17,25 @@ export async function serverActivity(db: Database): Promise<string> {
 }
 
 /**
+ * Changes with a write that may have made a row pending: at once for a new largest key, and within some seconds for any
+ * other write to the source or the dest. Undefined where there are no statistics.
+ */
+export async function jobActivity(table: Table): Promise<string | undefined> {
+  const { db, relation, key, side, chunks } = table;
+  const activities = [isIndexed(relation, key) ? await lastKey(table) : null];
+  for (const each of [relation, side ?? chunks?.relation ?? []].flat()) {
+    const activity = await tableActivity(db, each);
+    if (activity === undefined) return undefined;
+    activities.push(activity);
+  }
+  return JSON.stringify(activities);
+}
+
+/**
  * Changes within some seconds of a write to this table, going by Postgres's statistics. Undefined where there are none.
  * Inserts count because a row may be deleted and put back, or move to another partition.
  */
-export async function tableActivity({ db, relation }: Table): Promise<string | undefined> {
+export async function tableActivity(db: Database, relation: Relation): Promise<string | undefined> {
   if (relation.hasForeignChildren) return undefined;
   const [row] = await db.query<{ writes: string }>(sql`
     SELECT concat_ws(' ', sum(pg_stat_get_tuples_inserted(oid)), sum(pg_stat_get_tuples_updated(oid)),

@@ -3,7 +3,7 @@
 import sql, { empty, join, raw, type Sql } from 'sql-template-tag';
 import { givingWay } from './give-way.ts';
 import { type Column, relationSql } from './table/catalog.ts';
-import { blankTest, cell, inScope, keyIsIn, keysOf, keyText, source } from './table/expressions.ts';
+import { blankTest, cell, inScope, keyIsIn, keysOf, keyText, source, sourceByLookUps } from './table/expressions.ts';
 import { type Goal, hasProvenance, isStale, outdated, outputsOf } from './table/outputs.ts';
 import { type Table, targetRelation } from './table/table.ts';
 import { bisect } from './wave/bisect.ts';
@@ -15,10 +15,11 @@ type Keyed = { key: string };
  * seen is by transaction `xid` or a later one.
  */
 export async function findEditedRows(table: Table, among: Sql): Promise<{ xid: string; rows: Keyed[] }> {
+  // The first `among` spares the other rows their look-up in a side table, and the CASE spares them their hashes.
   const [found] = await table.db.query<{ xid: string; keys: string[] }>(sql`
     SELECT txid_snapshot_xmin(txid_current_snapshot())::text AS xid, ARRAY(
-      SELECT ${cell(table.key)}::text FROM ${source(table)}
-      WHERE CASE WHEN ${among} THEN ${inScope(table)} AND ${isStale(table, undefined)} END) AS keys`);
+      SELECT ${cell(table.key)}::text FROM ${sourceByLookUps(table)}
+      WHERE ${among} AND CASE WHEN ${among} THEN ${inScope(table)} AND ${isStale(table, undefined)} END) AS keys`);
   return { xid: found?.xid ?? '0', rows: (found?.keys ?? []).map((key) => ({ key })) };
 }
 

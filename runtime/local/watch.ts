@@ -8,7 +8,7 @@ import { setTimeout } from 'node:timers/promises';
 import { DatabaseUnavailableError, messageOf } from '../../functions/errors.ts';
 import type { RunSummary } from '../../functions/history/records.ts';
 import type { TableJob } from '../../functions/job/job.ts';
-import { reopenEditedRows, serverActivity, tableActivity } from '../../functions/postgres/changes.ts';
+import { jobActivity, reopenEditedRows, serverActivity, tableActivity } from '../../functions/postgres/changes.ts';
 import { type Database, withDatabase } from '../../functions/postgres/connection.ts';
 import { isTimeout } from '../../functions/postgres/failures.ts';
 import { countPending } from '../../functions/postgres/ledger/claims.ts';
@@ -22,7 +22,7 @@ export const WATCH_PACE = {
   poll: 1000,
   /** Between looks for edits, which have to read every row's version. */
   edits: 20_000,
-  /** The longest that a table goes without a look: a row can become due with no write, through `where` or a claim's end. */
+  /** Between looks while nothing is written: a row can become due with no write, through `where` or a claim's end. */
   look: 60_000,
   /** The first wait after a run that got nowhere. It doubles each time. */
   backoff: 5000,
@@ -30,8 +30,14 @@ export const WATCH_PACE = {
 
 /** The most that the first wait is multiplied by: for a broken service, and for rows that stay pending. */
 const MAX_BACKOFF = { broken: 12, stuck: 60 };
-/** A slow look is followed by a cooldown this many times as long, which bounds the share of a core that looks take. */
-const COOLDOWN_FACTOR = { look: 4, edits: 30 };
+/**
+ * A slow look is followed by a cooldown this many times as long, which bounds the share of a core that looks take. A look
+ * is `unprompted` if nothing shows a write to the job's own tables. Those are all that an idle job costs, and one may keep
+ * three of Postgres's processes busy.
+ */
+const COOLDOWN_FACTOR = { look: 4, unprompted: 200, edits: 30 };
+/** However slow a look was, the next is due after this many times `pace.look`. */
+const MAX_LOOKS_MISSED = 5;
 
 export interface WatchOptions {
   jobs: TableJob[];
@@ -53,19 +59,26 @@ interface WatchedJob {
   job: TableJob;
   /** Whether its table has been there at any look. */
   hadTable?: boolean;
-  /** The server's activity at the last look, and the earliest and the latest time for the next. */
-  look: { activity?: string; notBefore: number; dueAt: number };
+  look: {
+    /** The activity of the server, and of the job's own tables, when its pending rows were last counted. */
+    server?: string;
+    own?: string;
+    /** The earliest times for the next count: after a write to its own tables, after any write, and after none. */
+    notBefore: number;
+    unpromptedAt: number;
+    dueAt: number;
+  };
   /** The table's activity when edits were last looked for, and the earliest time to look again. */
   edits: { activity?: string; notBefore: number };
   /** Set while runs get nowhere: a service is `broken`, or this many rows stay `pending`, as locked ones do. */
   backoff?: { runs: number; until: number; broken: boolean; pending: number };
 }
 
+const lookAtOnce = () => ({ notBefore: 0, unpromptedAt: 0, dueAt: 0 });
+
 /** Watches until `signal` aborts. No error ends it: whatever is wrong may be a restart or a migration, and pass. */
 export async function watchJobs({ pace = WATCH_PACE, ...options }: WatchOptions, signal: AbortSignal): Promise<void> {
-  const watched = options.jobs.map(
-    (job): WatchedJob => ({ job, look: { notBefore: 0, dueAt: 0 }, edits: { notBefore: 0 } }),
-  );
+  const watched = options.jobs.map((job): WatchedJob => ({ job, look: lookAtOnce(), edits: { notBefore: 0 } }));
   const pause = () => setTimeout(pace.poll, undefined, { signal }).catch(() => {});
   const watch = { ...options, pace, watched, signal, pause };
   await Promise.all([runPendingRows(watch), reopenEdits(watch)]);
@@ -129,19 +142,31 @@ async function runIfDue(db: Database, watched: WatchedJob, watch: RunningLoops):
 }
 
 /** How many rows a run should be started for now. Zero also if it is not yet time to look, or to try again. */
-async function rowsToDo(db: Database, watched: WatchedJob, { pace, dimension }: RunningLoops): Promise<number> {
+async function rowsToDo(db: Database, watched: WatchedJob, watch: RunningLoops): Promise<number> {
   const { look, backoff } = watched;
-  const started = performance.now();
-  const isBackingOff = backoff !== undefined && started < backoff.until;
-  if (started < look.notBefore || (isBackingOff && backoff.broken)) return 0;
-  const activity = await serverActivity(db);
-  if (activity === look.activity && started < look.dueAt) return 0;
+  const { pace } = watch;
+  const now = performance.now();
+  const isBackingOff = backoff !== undefined && now < backoff.until;
+  if (now < look.notBefore || (isBackingOff && backoff.broken)) return 0;
+  const isDue = now >= look.dueAt;
+  const server = await serverActivity(db);
+  if (server === look.server && !isDue) return 0;
+  const table = await openWatchedTable(db, watched, watch.dimension);
+  const own = (watch.hasStatistics ? await jobActivity(table) : undefined) ?? server;
+  if (own === look.own && now < look.unpromptedAt && !isDue) return 0;
 
-  const table = await openWatchedTable(db, watched, dimension);
+  const started = performance.now();
   const { free } = await db.transaction(() => countPending(table, { refresh: false, pins: {} }));
   const ended = performance.now();
-  const dueAt = Math.min(ended + pace.look, isBackingOff ? backoff.until : Number.POSITIVE_INFINITY);
-  watched.look = { activity, notBefore: ended + Math.min(pace.look, COOLDOWN_FACTOR.look * (ended - started)), dueAt };
+  const after = (factor: number, longest: number) => ended + Math.min(longest, factor * (ended - started));
+  const unpromptedAt = after(COOLDOWN_FACTOR.unprompted, MAX_LOOKS_MISSED * pace.look);
+  watched.look = {
+    server,
+    own,
+    notBefore: after(COOLDOWN_FACTOR.look, pace.look),
+    unpromptedAt,
+    dueAt: Math.min(Math.max(ended + pace.look, unpromptedAt), isBackingOff ? backoff.until : Number.POSITIVE_INFINITY),
+  };
   if (free === 0) watched.backoff = undefined;
   return isBackingOff && free === backoff.pending ? 0 : free;
 }
@@ -179,7 +204,8 @@ async function reopenEdits(watch: RunningLoops): Promise<void> {
 async function lookForEdits(db: Database, watched: WatchedJob, watch: RunningLoops): Promise<void> {
   const { edits } = watched;
   const table = await openWatchedTable(db, watched, watch.dimension);
-  const activity = (watch.hasStatistics ? await tableActivity(table) : undefined) ?? (await serverActivity(db));
+  const activity =
+    (watch.hasStatistics ? await tableActivity(db, table.relation) : undefined) ?? (await serverActivity(db));
   if (activity !== edits.activity && (await reopenEditedRows(table, watch.signal))) edits.activity = activity;
 }
 
@@ -190,7 +216,7 @@ function recordOutcome(
   pace: typeof WATCH_PACE,
 ): void {
   const broken = !summary || summary.error !== undefined || summary.deferred > 0;
-  watched.look = { notBefore: 0, dueAt: 0 };
+  watched.look = lookAtOnce();
   if (!broken && summary.processed + summary.skipped > 0) {
     watched.backoff = undefined;
     return;

@@ -186,7 +186,8 @@ test.each([
 
 test('under a unique url, records of one file that share a URL do not overwrite each other', async () => {
   const { take, job, column } = await prepare(articleTable({ url: 'text UNIQUE' }));
-  const live = (first) => feed(['1', 'https://post.example/live', first], ['2', 'https://post.example/live', 'Cup won']);
+  const live = (first) =>
+    feed(['1', 'https://post.example/live', first], ['2', 'https://post.example/live', 'Cup won']);
   const leftOut = { changed: 1, notes: expect.stringMatching(/Left out 1 article.*several records.*example\/live/) };
   expect(await take(live('Fire kills ten'), { update: true })).toMatchObject({ ...leftOut, imported: 1, updated: 0 });
   await job.run();

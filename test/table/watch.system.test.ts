@@ -54,6 +54,28 @@ test.each([
   },
 );
 
+test("writes to other tables do not have a slow count repeated, and the job's own do", async () => {
+  // The condition makes each count take 0.3 s, and notes it in a sequence.
+  const database = await setUp(`${articleTable()} ${threeArticles()} CREATE TABLE visits (); CREATE SEQUENCE counts;
+    CREATE FUNCTION slow() RETURNS boolean LANGUAGE plpgsql AS $$ BEGIN
+      IF current_query() ~ 'AS due' THEN PERFORM nextval('counts'), pg_sleep(0.3); END IF; RETURN true; END $$`);
+  const { sql, column } = database;
+  const config = { ...ECHO, source: { where: '(SELECT slow())' } };
+  await sql("INSERT INTO newsarticle (title) VALUES ('')");
+  const { runs } = await watching(database, config, { hasStatistics: true, pace: { ...PACE, look: 600_000 } });
+  const counts = async () => Number(await column('last_value', 'counts'));
+  // One by the watcher, one by Check, and one by the watcher after the run.
+  await eventually(async () => expect([runs.length, (await counts()) >= 3]).toEqual([1, true]));
+  await setTimeout(2000);
+  const before = await counts();
+  for (let write = 0; write < 30; write += 1)
+    await Promise.all([sql('INSERT INTO visits DEFAULT VALUES'), setTimeout(100)]);
+  expect(await counts()).toBe(before);
+
+  await sql('UPDATE newsarticle SET topic = NULL WHERE id = 1');
+  await vi.waitFor(() => expect(runs).toMatchObject([{}, { processed: 1 }]), { timeout: 30_000 });
+});
+
 test('an edit from before it started is picked up, and a change of model is not', async () => {
   const database = await setUp(articleTable() + threeArticles());
   await (await database.open(ECHO)).run();

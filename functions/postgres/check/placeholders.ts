@@ -5,7 +5,7 @@ import type { Column } from '../table/catalog.ts';
 import { describeColumn } from '../table/catalog.ts';
 import { blankTest, cell, inScope, source } from '../table/expressions.ts';
 import { isIndexed } from '../table/key.ts';
-import { holdsOurValue, isPending, takesLists } from '../table/outputs.ts';
+import { holdsOurValue, pendingFilter, takesLists } from '../table/outputs.ts';
 import { type Table, type Target, targetRelation } from '../table/table.ts';
 
 /** Reading every finished row would undo the index of pending rows. Placeholders are likeliest on the newest. */
@@ -49,7 +49,7 @@ export async function samplePlaceholders(
   const all = thorough || columns.some(({ notNull }, index) => notNull && (blank[index] ?? defaulted[index]));
   const others =
     tests.some(Boolean) && (all || anyPending)
-      ? sql`UNION SELECT ${rows} WHERE ${all ? raw('true') : isPending(table)} AND (${join(facts, ' OR ')})`
+      ? sql`UNION SELECT ${rows} WHERE ${all ? raw('true') : pendingFilter(table)} AND (${join(facts, ' OR ')})`
       : empty;
   const found = await table.db.query<{ wanted: boolean | null; facts: (boolean | null)[] }>(
     sql`(SELECT ${rows} ${newest} LIMIT ${NEWEST_ROWS}) ${others}`,

@@ -2,7 +2,7 @@
 import sql, { raw, type Sql } from 'sql-template-tag';
 import { asKey, cell, keysOf, keyText, source, textBytes } from '../table/expressions.ts';
 import { keyIsUsable } from '../table/key.ts';
-import { type Goal, isDue, isWanted } from '../table/outputs.ts';
+import { type Goal, isDue, isPending, isWanted } from '../table/outputs.ts';
 import { hasPendingIndex } from '../table/pending-index.ts';
 import { dateColumn, type Table } from '../table/table.ts';
 import { quarantineOfRow, storableReason } from './quarantine.ts';
@@ -63,14 +63,16 @@ export async function nextFree(table: Table, goal: Goal, position: Position, lim
   await table.db.query(sql`SELECT pg_advisory_xact_lock(hashtext('pressrun'), ${table.jobId})`);
   // Statistics from before a big import say that few rows are pending, and the planner would sort them all for each wave.
   await table.db.script('SET LOCAL enable_sort = off');
+  const isFree = sql`NOT EXISTS (${quarantineOfRow(table, goal)} OFFSET 0) AND NOT ${isClaimed(table)}`;
+  // Naming the side table's columns keeps these look-ups until after the join. Before it, each finished row would have them.
+  const mayBeTaken = table.side && !goal.refresh ? sql`CASE WHEN ${isPending(table)} THEN ${isFree} END` : isFree;
   const rows = new Map<string, Candidate>();
   for (const { ahead, order, date } of stretchesAhead(table, position)) {
     if (rows.size === limit) break;
     const found = await table.db.query<Candidate>(sql`
       SELECT ${key}::text AS key, ${textBytes(table)} AS bytes, ${date ? sql`to_json(${date}) #>> '{}'` : raw('NULL')} AS date
       FROM ${source(table)}
-      WHERE ${key} <= ${asKey(table, position.upTo)} AND ${ahead}
-        AND ${isWanted(table, goal)} AND NOT EXISTS (${quarantineOfRow(table, goal)} OFFSET 0) AND NOT ${isClaimed(table)}
+      WHERE ${key} <= ${asKey(table, position.upTo)} AND ${ahead} AND ${isWanted(table, goal)} AND ${mayBeTaken}
       ORDER BY ${order} LIMIT ${limit - rows.size}`);
     // Where no index forbids it, two rows can have one key, and so one claim.
     for (const row of found) if (!rows.has(row.key)) rows.set(row.key, row);

@@ -115,6 +115,17 @@ export async function sideColumns(
   ];
 }
 
+/** Lets the pending rows be found, as those that this index of a new side table lacks. A score may stay NULL for good. */
+export async function indexFinishedRows(db: Database, job: TableJob, side: Relation): Promise<void> {
+  const filled = writtenBy(job, job.steps)
+    .filter(({ name, step }) => name !== step.label?.score)
+    .map(({ name }) => sql`${quoted(ownName(job, name))} IS NOT NULL`);
+  if (filled.length === 0) return;
+  await db.query(sql`
+    CREATE INDEX IF NOT EXISTS ${quoted(`pressrun_finished_${side.oid}`)} ON ${relationSql(side)} (source_id)
+    WHERE ${join(filled, ' AND ')}`);
+}
+
 /** pgvector's type where the server has the extension or lets us add it, and a plain array elsewhere. */
 async function vectorType(db: Database, dimension: number): Promise<string> {
   await db.script(`

@@ -4,14 +4,28 @@ import { createHash } from 'node:crypto';
 import sql, { join, raw, type Sql } from 'sql-template-tag';
 import type { TableJob } from '../../job/job.ts';
 import { quoted } from '../identifiers.ts';
-import { type Column, relationSql } from './catalog.ts';
+import { type Column, type Relation, relationSql } from './catalog.ts';
 import type { Field, Table } from './table.ts';
 
 export function source({ relation, key, side }: Pick<Table, 'relation' | 'key' | 'side'>): Sql {
   if (!side) return sql`${relationSql(relation)} t`;
+  return sql`${relationSql(relation)} t LEFT JOIN (${selectSide(side)}) s ON s."side key" = ${cell(key)}`;
+}
+
+/** Like `source`, for a condition that few rows meet. The planner cannot know that, and would hash the whole side table. */
+export function sourceByLookUps(table: Table): Sql {
+  const { relation, key, side } = table;
+  if (!side) return source(table);
+  return sql`${relationSql(relation)} t LEFT JOIN LATERAL (${selectSide(side)} WHERE source_id = ${cell(key)} OFFSET 0) s ON true`;
+}
+
+/** Whether the side table has a row for `t` that meets a condition. */
+export const hasSideRow = (side: Relation, key: Column, condition: Sql) =>
+  sql`EXISTS (SELECT FROM (${selectSide(side)}) s WHERE s."side key" = ${cell(key)} AND ${condition})`;
+
+function selectSide(side: Relation): Sql {
   const columns = side.columns.map((column) => sql`${quoted(column.name)} AS ${quoted(sideAlias(column))}`);
-  return sql`${relationSql(relation)} t
-    LEFT JOIN (SELECT source_id AS "side key", ${join(columns)} FROM ${relationSql(side)}) s ON s."side key" = ${cell(key)}`;
+  return sql`SELECT source_id AS "side key", ${join(columns)} FROM ${relationSql(side)}`;
 }
 
 /** Under their own names, a side table's columns could make those in `source.where` ambiguous. */

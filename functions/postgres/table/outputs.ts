@@ -11,6 +11,7 @@ import {
   cell,
   entryName,
   fingerprint,
+  hasSideRow,
   inputHash,
   inScope,
   keyText,
@@ -170,6 +171,15 @@ export const isPending = (table: Table) =>
     ' OR ',
   )})`;
 
+/**
+ * `isPending`, for finding such rows among many. With a side table it is an anti-join, which the index of finished rows
+ * answers without reading their vectors.
+ */
+export function pendingFilter(table: Table): Sql {
+  const { side, key } = table;
+  return side ? sql`NOT ${hasSideRow(side, key, sql`NOT ${isPending(table)}`)}` : isPending(table);
+}
+
 export const isStale = (table: Table, pins: Pins | undefined) =>
   hasProvenance(
     table,
@@ -181,7 +191,7 @@ export const isStale = (table: Table, pins: Pins | undefined) =>
 
 /** Whether the row needs what a run is after. */
 export const isDue = (table: Table, { refresh, pins }: Goal) =>
-  sql`${inScope(table)} AND ${refresh ? isStale(table, pins) : isPending(table)}`;
+  sql`${inScope(table)} AND ${refresh ? isStale(table, pins) : pendingFilter(table)}`;
 
 /** Whether a run is after this row, quarantine and claims aside. */
 export const isWanted = (table: Table, goal: Goal) => sql`${isDue(table, goal)} AND ${keyIsUsable(table)}`;

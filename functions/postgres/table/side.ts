@@ -9,7 +9,7 @@ import type { Database } from '../connection.ts';
 import { withoutWaiting } from '../give-way.ts';
 import { type Column, describeColumn, describeRelation, type Relation, relationSql, tableNameOf } from './catalog.ts';
 import { splits } from './chunks.ts';
-import { createTable, sideColumns } from './create.ts';
+import { createTable, indexFinishedRows, sideColumns } from './create.ts';
 import { cell } from './expressions.ts';
 import { isEnforced } from './key.ts';
 import { columnOf, keyOfSource } from './layout.ts';
@@ -33,6 +33,7 @@ export async function openSideTable(db: Database, job: TableJob, source: Relatio
   await refuseDestNearMiss(db, source.schema, name, 'side table');
   const key = keyOfSource(job, source);
   const relation = await createTable(db, source.schema, name, () => sideColumns(db, job, key.cast, dimension));
+  await indexFinishedRows(db, job, relation);
   return asSideTable(relation, source, key);
 }
 
@@ -58,10 +59,11 @@ function asSideTable(relation: Relation, source: Relation, key: Column): Relatio
 /** Removes the results of rows that have been deleted. A row that a policy hides from us would pass for one. */
 export async function dropOrphans({ db, relation, key, side }: Table): Promise<void> {
   if (!side || relation.rowSecurity) return;
-  // If the application has locked one of them, they are left for the next Check.
+  // The subquery reads only the two keys' indexes. If the application has locked an orphan, all wait for the next Check.
   await withoutWaiting(db, () =>
     db.query(sql`
-    DELETE FROM ${relationSql(side)} s
-    WHERE s.source_id IS NOT NULL AND NOT EXISTS (SELECT FROM ${relationSql(relation)} t WHERE ${cell(key)} = s.source_id)`),
+    DELETE FROM ${relationSql(side)} WHERE source_id = ANY (ARRAY(
+      SELECT source_id FROM ${relationSql(side)} s
+      WHERE NOT EXISTS (SELECT FROM ${relationSql(relation)} t WHERE ${cell(key)} = s.source_id)))`),
   );
 }
