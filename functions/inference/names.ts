@@ -27,10 +27,29 @@ export function byNameKind<Value>(make: (kind: NameKind) => Value): Record<NameK
   return { people: make('people'), organizations: make('organizations'), places: make('places') };
 }
 
-/** A model reads only so many tokens. If a name reaches the last of them and the text goes on, it may be half a name. */
+/** What can stand between two words of one name, as in "Bank of the West", "John F. Kennedy" or "Trade, Law & Order". */
+const INSIDE_A_NAME = [
+  /[\s&'’/-]/u,
+  // A short word, in any language or case.
+  /\p{L}{1,3}(?![\p{L}\p{M}\p{N}])/u,
+  // The full stop of an initial, of "St." or of "Amazon.com".
+  /(?<=(?<!\p{L})\p{L}{1,2})\.|\.(?=\p{L})/u,
+  /,(?=\s+\p{Lu})/u,
+];
+const GAP = `(?:${INSIDE_A_NAME.map(({ source }) => source).join('|')})`;
+/** The next word that could belong to a name, or the next two if both have capitals. */
+const REST_OF_A_NAME = new RegExp(String.raw`${GAP}*(?:\p{Lu}\p{L}{3,}${GAP}+(?=\p{Lu}))?[\p{L}\p{M}\p{N}]+`, 'uy');
+
+/**
+ * A model reads only so many tokens. If it did not read the words with which a name might go on, it cannot know where
+ * the name ends: of "Bank of England" it may have seen "Bank of", and marked "Bank".
+ */
 export function withoutCutName(text: string, wordsRead: { end: number }[], mentions: Mention[]): Mention[] {
-  const cut = wordsRead.at(-1)?.end;
-  return /^\s*[\p{L}\p{N}-]/u.test(text.slice(cut)) ? mentions.filter(({ end }) => end !== cut) : mentions;
+  const cut = wordsRead.at(-1)?.end ?? 0;
+  return mentions.filter(({ end }) => {
+    REST_OF_A_NAME.lastIndex = end;
+    return !REST_OF_A_NAME.test(text) || REST_OF_A_NAME.lastIndex <= cut;
+  });
 }
 
 /** Stands between two columns of a text, such as a headline and its article. It is Unicode's paragraph separator. */
@@ -64,18 +83,22 @@ export function listNames(text: string, mentions: Mention[]): Names {
   const spellings = ({ start, end }: Mention) => {
     // Models often leave out the last full stop of "U.S.".
     const stop = /(?<!\p{L})\p{L}\.\p{L}$/u.test(text.slice(start, end)) && text[end] === '.' ? end + 1 : end;
-    return text.slice(start, stop).split(separator).map(trimName);
+    return text.slice(start, stop).split(separator).map(trimName).filter(isName);
   };
-  return byNameKind((kind) =>
-    mergeNames(
+  return byNameKind((kind) => {
+    const found = mentions
+      .filter((mention) => mention.kind === kind)
+      .flatMap((mention) => spellings(mention).map((name) => ({ name, start: mention.start })));
+    return mergeNames(
       kind,
-      mentions
-        .filter((mention) => mention.kind === kind)
-        .flatMap(spellings)
-        .filter(isName),
-    ),
-  );
+      found.map(({ name }) => name),
+      (index) => text.slice(0, found[index]?.start).split(SENTENCE_END).length,
+    );
+  });
 }
+
+/** A full stop after one or two letters is taken for an initial's, or that of "Mr.". */
+const SENTENCE_END = /(?<!(?<![\p{L}\p{N}])\p{Lu}\p{L}?)[.!?]["”’]?\s|\u2029|\n\s*\n/u;
 
 /** No name goes across a line break, a `COLUMN_BREAK`, a bracket or a long dash. */
 const SEPARATOR = /[\r\n\u2028\u2029()[\]|—]/;
@@ -101,29 +124,71 @@ const POSSESSIVE = /['’]s$/i;
 export const nameKey = (name: string) => name.normalize('NFC').toLowerCase().replaceAll('’', "'").replaceAll('.', '');
 
 /**
- * Gives each name once, where it or any form of it came first. A possessive joins the plain name, and a person's
- * surname or first name joins the first full name that has it.
+ * Gives each name once, where it or any form of it came first. A possessive joins the plain name, and a person's bare
+ * surname or first name joins the first full name that has it. Organisations and places join no longer name: the Red
+ * Cross is not the Kenyan Red Cross. `sentenceOf` numbers the sentence of the mention at an index.
  */
-export function mergeNames(kind: NameKind, mentioned: string[]): string[] {
-  const mentionedKeys = new Set(mentioned.map(nameKey));
+export function mergeNames(kind: NameKind, mentioned: string[], sentenceOf = (index: number) => index): string[] {
+  const names = kind === 'people' ? plainPeople(mentioned) : withoutPossessives(mentioned);
+  const mentionKeys = names.map(nameKey);
   const spellings = new Map<string, string>();
-  for (const each of mentioned) {
-    const plain = each.replace(POSSESSIVE, '');
-    // "Moody's" and "St John's" are names as they stand.
-    const name = kind === 'people' || mentionedKeys.has(nameKey(plain)) ? plain : each;
+  for (const name of names) {
     const earlier = spellings.get(nameKey(name));
     // A headline or a dateline may be in capitals where the article is not.
     if (earlier === undefined || (isInCapitals(earlier) && !isInCapitals(name))) spellings.set(nameKey(name), name);
   }
+  if (kind !== 'people') return [...spellings.values()];
+
   const keys = [...spellings.keys()];
+  const sentencesOf = (key: string) => mentionKeys.flatMap((each, index) => (each === key ? sentenceOf(index) : []));
   function fullName(key: string): string {
-    const longer = keys.find((other) => other.endsWith(` ${key}`)) ?? keys.find((other) => startsName(key, other));
+    const longer =
+      keys.find((other) => isSurnameOf(key, other, sentencesOf)) ?? keys.find((other) => startsName(key, other));
     return longer === undefined ? key : fullName(longer);
   }
-  return [...new Set(kind === 'people' ? keys.map(fullName) : keys)].flatMap((key) => spellings.get(key) ?? []);
+  return [...new Set(keys.map(fullName))].flatMap((key) => spellings.get(key) ?? []);
+}
+
+/** "Moody's" and "St John's" are names as they stand, so the ending goes only if the plain name is there too. */
+function withoutPossessives(names: string[]): string[] {
+  const keys = new Set(names.map(nameKey));
+  return names.map((name) => (keys.has(nameKey(name.replace(POSSESSIVE, ''))) ? name.replace(POSSESSIVE, '') : name));
+}
+
+/** Titles that are no one's first name. "King", "Pope" and "Prince" are left, as they are part of what one is called. */
+const TITLES =
+  /^(?:(?:(?:vice[ -])?president|(?:prime )?minister|premier|chancellor|senator|governor|mayor|professor|sen|gov|rep|prof|dr|mr|mrs|ms|sir)\.? )+/i;
+
+/** People without possessives and titles. A title stays if it is all that goes with a single name, as in "Dr Dre". */
+function plainPeople(mentioned: string[]): string[] {
+  const people = mentioned.map((each) => {
+    const name = each.replace(POSSESSIVE, '');
+    return { name, untitled: name.replace(TITLES, '') };
+  });
+  const hasFullName = (surname: string) =>
+    people.some(({ untitled }) => nameKey(untitled).endsWith(` ${nameKey(surname)}`));
+  return people.map(({ name, untitled }) =>
+    untitled !== name && (untitled.includes(' ') || hasFullName(untitled)) ? untitled : name,
+  );
 }
 
 const isInCapitals = (name: string) => name === name.toUpperCase();
+
+/** Words that are part of a surname, as in "van der Berg", "bin Laden" and "Davis Jr". */
+const SURNAME_PARTICLE =
+  /^(van|von|der|den|ten|ter|de|del|della|di|da|do|dos|du|la|le|al|el|bin|bint|ibn|abu|mac|st|jr|sr)$/;
+
+/**
+ * Two words may be a double surname, as "López Obrador" is, or someone else's whole name, as "Lee Jones" is beside
+ * "Tommy Lee Jones". News gives a surname after the full name, and seldom in the same sentence, so that decides.
+ */
+function isSurnameOf(key: string, fullName: string, sentencesOf: (key: string) => number[]): boolean {
+  if (!fullName.endsWith(` ${key}`)) return false;
+  const words = key.split(' ').filter((word) => !SURNAME_PARTICLE.test(word)).length;
+  if (words !== 2) return words < 2;
+  const [own, full] = [sentencesOf(key), sentencesOf(fullName)];
+  return Math.max(...own) > Math.min(...full) && !own.some((sentence) => full.includes(sentence));
+}
 
 /** Only one word counts, as "Donald Trump" is not "Donald Trump Jr". */
 const startsName = (key: string, other: string) => !key.includes(' ') && other.startsWith(`${key} `);

@@ -34,6 +34,16 @@ describe("an article's names", () => {
     ['people', '{Wen Jiali} met {Jan van Dam}. {Wen} thanked {van Dam}.', ['Wen Jiali', 'Jan van Dam']],
     ['people', '{Tom Ash}, {Tom Ash Jr.} and {Tim Nash}', ['Tom Ash', 'Tom Ash Jr.', 'Tim Nash']],
     ['people', '{Ada Okoro} and {Ben Okoro}. {Okoro} said so.', ['Ada Okoro', 'Ben Okoro']],
+    ['people', '{Tommy Lee Reed} met {Lee Reed}. {Lee Reed} left.', ['Tommy Lee Reed', 'Lee Reed']],
+    ['people', '{Omar Ali} farms. His son is {Said Omar Ali}.', ['Omar Ali', 'Said Omar Ali']],
+    ['people', '{Said Omar Ali} and Mr. {Omar Ali} farm.', ['Said Omar Ali', 'Omar Ali']],
+    ['people', '{Ana Eva Ruiz Soto} won. {Eva Ruiz Soto} lost.', ['Ana Eva Ruiz Soto', 'Eva Ruiz Soto']],
+    ['people', '{Ruiz Soto} wins¶{Ana Ruiz Soto} won. {Ruiz Soto} and {Soto} smiled.', ['Ana Ruiz Soto']],
+    ['people', '{De la Rey} and {Ash Jr} win¶{Jan de la Rey}, {Tom Ash Jr}', ['Jan de la Rey', 'Tom Ash Jr']],
+    ['people', '{President Ada Okoro} spoke. {Ada Okoro} and {President Okoro} left.', ['Ada Okoro']],
+    ['people', '{PRIME MINISTER DR. LENA VOSS} met {Dr Beat} and {Pope Leo}', ['LENA VOSS', 'Dr Beat', 'Pope Leo']],
+    ['organizations', 'The {Kenyan Red Cross} came. The {Red Cross} paid.', ['Kenyan Red Cross', 'Red Cross']],
+    ['places', '{New York} is far. {York} is near.', ['New York', 'York']],
     ['places', "{Sudan} and {South Sudan}: {Sudan's} rains", ['Sudan', 'South Sudan']],
     ['places', '{NAIROBI} - Rain in {Lamu} and {Nairobi}', ['Nairobi', 'Lamu']],
     ['places', 'The {U.S}. and the {US} left {Chad.}', ['U.S.', 'Chad']],
@@ -86,6 +96,38 @@ describe("an article's names", () => {
     expect(withoutCutName('In Goa, rain', read, mentions)).toEqual(mentions);
     expect(withoutCutName('In Goa', read, mentions)).toEqual(mentions);
   });
+
+  /** Whether the mention in braces is kept, when the model has read as far as the bar. */
+  function isKept(marked) {
+    const at = (mark) => marked.slice(0, marked.indexOf(mark)).replace(/[{}|]/g, '').length;
+    const mention = { kind: 'places' as const, start: at('{'), end: at('}') };
+    return withoutCutName(marked.replace(/[{}|]/g, ''), [{ end: at('|') }], [mention]).length === 1;
+  }
+
+  it.each([
+    '{Bank} of| England',
+    '{Bank}| of England',
+    '{BANK} OF THE| WEST',
+    '{Bank} of Eng|land',
+    '{Bank} of South| Sudan',
+    '{Rio} de| Janeiro',
+    '{Marks} &| Spencer',
+    '{John F}|. Kennedy',
+    '{St}.| Louis',
+    "{Sean O}|'Brien",
+    '{People}’s| Daily',
+    '{Ki}-|moon',
+    '{Ministry of Trade},| Industry and Energy',
+  ])('leave out the start of %j', (marked) => expect(isKept(marked)).toBe(false));
+
+  it.each([
+    '{Goa}.| Rain fell',
+    '{Goa} flooded| again',
+    '{Goa} and the coast| of',
+    '{Goa} is wet|',
+    '{Goa} and Lamu| flooded',
+    '({Goa}|) Rain',
+  ])('keep the whole name in %j', (marked) => expect(isKept(marked)).toBe(true));
 });
 
 describe("a text's words", async () => {

@@ -73,6 +73,14 @@ describe('the shipped tagger', () => {
     expect((await namesOf([row], ['split', 'entities'])).map(({ places }) => places)).toEqual([['Peru'], ['Chile']]);
   });
 
+  it('gives a name whole or not at all, wherever the limit cuts it', async () => {
+    const rows = Array.from({ length: 10 }, (_, more) => ({
+      content: `${'It rained all day. '.repeat(48)}It was ${'very '.repeat(more + 1)}wet, said the Bank of the Philippine Islands today.`,
+    }));
+    const lists = (await namesOf(rows)).map((names) => Object.values(names).flat().join());
+    expect(new Set(lists)).toEqual(new Set(['Bank of the Philippine Islands', '']));
+  });
+
   it('keeps a list that a row already has, and skips a row with no text', async () => {
     const { rows, incomplete } = await runBatch(['entities'], [{ ...FERRY, people: [] }, { title: ' ' }]);
     expect(rows).toMatchObject([
