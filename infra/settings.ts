@@ -2,6 +2,7 @@ import { Token } from 'aws-cdk-lib/core';
 import { z } from 'zod';
 import { ConfigError } from '../functions/errors.ts';
 import { MAX_WAVE_BATCHES } from '../functions/job/job.ts';
+import { withS3Scheme } from '../functions/store/s3-url.ts';
 import { parseOrExplain } from '../functions/validation.ts';
 
 const megabytes = z.coerce.number().int().min(512).max(10_240);
@@ -31,7 +32,7 @@ export const settingsSchema = z.object({
   memoryMb: megabytes.default(1769),
   executorMemoryMb: megabytes.optional(),
   alarmEmail: z.email().optional(),
-  mlflowArtifacts: z.string().startsWith('s3://').optional(),
+  mlflowArtifacts: z.string().overwrite(withS3Scheme).startsWith('s3://').optional(),
   mlflowSecret: z.string().min(1).optional(),
   kmsKeyArns: listSetting.pipe(z.array(keyArn)).default([]),
 });

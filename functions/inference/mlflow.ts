@@ -6,6 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { ConfigError, reasonOf, ServiceError } from '../errors.ts';
 import { parseJson } from '../json.ts';
+import { withS3Scheme } from '../store/s3-url.ts';
 import { isModelFile, onlyModel, readStoredModel } from './model-files.ts';
 import { parseRegisteredName, type RegisteredName } from './model-name.ts';
 
@@ -25,7 +26,7 @@ export async function readRegisteredModel(name: string): Promise<Buffer> {
   const mlflow = mlflowClient(await withMlflowSecret(process.env));
   const query = { name: registered.model, version: await findVersion(mlflow, registered) };
   const { artifact_uri } = await mlflow.callApi(api(mlflow, 'model-versions/get-download-uri', query), homeSchema);
-  return readArtifact(mlflow, await followReference(mlflow, artifact_uri));
+  return readArtifact(mlflow, withS3Scheme(await followReference(mlflow, artifact_uri)));
 }
 
 function api(mlflow: MlflowClient, path: string, query?: Record<string, string>): string {

@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import { buildApp } from 'fauxqs';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { fetchModel } from '../../functions/inference/pin-models.ts';
+import { settingsSchema } from '../../infra/settings.ts';
 import { startMlflow } from '../support/mlflow-server.ts';
 
 it("reads a registered model's folder in S3 under a role that may list only the registry's prefix", async () => {
@@ -27,6 +28,14 @@ it("reads a registered model's folder in S3 under a role that may list only the 
     await s3.close();
   });
 
-  mlflow.versions = { 1: 's3://registry/artifacts/1/model', 2: 's3://registry/artifacts/1/model/model.onnx' };
-  for (const version of [1, 2]) expect(String(await fetchModel(`models:/products/${version}`))).toBe('model.onnx');
+  mlflow.versions = {
+    1: 's3://registry/artifacts/1/model',
+    2: 's3://registry/artifacts/1/model/model.onnx',
+    3: 's3a://registry/artifacts/1/model',
+  };
+  for (const version of [1, 2, 3]) expect(String(await fetchModel(`models:/products/${version}`))).toBe('model.onnx');
+});
+
+it("takes Hadoop's spelling of the registry's prefix as a stack's setting", () => {
+  expect(settingsSchema.parse({ mlflowArtifacts: 's3a://registry/a' }).mlflowArtifacts).toBe('s3://registry/a');
 });
