@@ -3,6 +3,7 @@ import { afterAll, describe, expect, it, vi } from 'vitest';
 import { withDatabase } from '../../functions/postgres/connection.ts';
 import { packagePath } from '../../installation/paths.ts';
 import { stackRuntime } from '../../runtime/stack/stack-runtime.ts';
+import { FERRY, FERRY_NAMES } from '../names/articles.ts';
 import { articles, jsonLines, parseJsonLines } from '../support/articles.ts';
 import { createProject } from '../support/project.ts';
 import { deploy } from './account/account.ts';
@@ -15,7 +16,7 @@ const stack = synthesiseOnce({
   },
   config: {
     jobs: {
-      news: { source: { table: 'newsarticle' }, batchSize: 4 },
+      news: { source: { table: 'newsarticle' }, steps: ['topic', 'sentiment', 'entities', 'embedding'], batchSize: 4 },
       lake: {
         source: { path: 's3://lake/raw/2026-*.jsonl' },
         steps: ['./count.ts'],
@@ -29,6 +30,7 @@ afterAll(account.close);
 vi.stubEnv('AWS_ENDPOINT_URL', account.env.AWS_ENDPOINT_URL);
 
 const { sql } = account.database;
+await sql('ALTER TABLE newsarticle ADD people text[], ADD organizations text[], ADD places text[]');
 const pressrun = (args, files?) => createProject({ files }).pressrun([...args, '--stack', 'Pressrun']);
 const addRows = (count) =>
   sql(`INSERT INTO newsarticle (title) SELECT 'Story ' || n FROM generate_series(1, ${count}) n`);
@@ -53,7 +55,7 @@ describe("the synthesised stack's own definition, environment and assets", () =>
   });
 
   it('import articles, some too large for a Lambda payload', async () => {
-    const rows = [...articles(11), { title: 'A long read', content: 'word '.repeat(1_400_000) }];
+    const rows = [...articles(10), FERRY, { title: 'A long read', content: 'word '.repeat(1_400_000) }];
     const imported = await pressrun(['import', 'news.jsonl', '--json'], { 'news.jsonl': jsonLines(rows) });
     expect(imported).toMatchObject({ code: 0, stderr: '', json: { imported: 12 } });
   });
@@ -75,6 +77,7 @@ describe("the synthesised stack's own definition, environment and assets", () =>
     const rows = parseJsonLines((await pressrun(['export'])).stdout);
     expect(rows.map(({ embedding }) => embedding.length)).toEqual(Array(12).fill(384));
     expect(rows.every(({ topic, sentiment }) => topic && sentiment)).toBe(true);
+    expect(rows[10]).toMatchObject(FERRY_NAMES);
     expect(rows[11].content).toHaveLength(7_000_000);
   });
 

@@ -1,6 +1,8 @@
+import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { openNameFinder } from '../../cli/open-classifier.ts';
+import { modelFile } from '../../models/classifier/compile.ts';
 import { writeReferenceModel } from '../support/reference-model.ts';
 import { runScript } from './python.ts';
 import { sharedFolder } from './shared-folder.ts';
@@ -29,17 +31,26 @@ beforeAll(async () => {
   theirs = await runScript('save_token_classifiers.py', request, { cwd, env });
 });
 
-test.each([...FAMILIES, PUBLISHED])("the token classifier %s marks what transformers' pipeline does", async (name) => {
-  const model = name === PUBLISHED ? `hf://${name}` : name;
-  const { find } = await openNameFinder({ model }, { folder: cwd, encoder: {} });
+async function mentionsOf(options) {
+  const { find } = await openNameFinder(options, { folder: cwd, encoder: {} });
   const ours = [];
   for (const text of texts) {
     ours.push((await find(text, {})).map(({ kind, start, end }) => [kind, text.slice(start, end)]));
   }
-  // A byte-level tokenizer makes a word of a space at the end.
-  const expected = theirs[name].map((found) =>
-    found.flatMap(([type, words]) => (KINDS[type] && words ? [[KINDS[type], words]] : [])),
-  );
-  expect(expected.flat().length).toBeGreaterThan(5);
-  expect(ours).toEqual(expected);
+  return ours;
+}
+
+// A byte-level tokenizer makes a word of a space at the end.
+const expectedOf = (name) =>
+  theirs[name].map((found) => found.flatMap(([type, words]) => (KINDS[type] && words ? [[KINDS[type], words]] : [])));
+
+test.each([...FAMILIES, PUBLISHED])("the token classifier %s marks what transformers' pipeline does", async (name) => {
+  expect(expectedOf(name).flat().length).toBeGreaterThan(5);
+  expect(await mentionsOf({ model: name === PUBLISHED ? `hf://${name}` : name })).toEqual(expectedOf(name));
+});
+
+test(`${PUBLISHED} in int8 fits Lambda, and marks the same names`, async () => {
+  const options = { model: `hf://${PUBLISHED}`, precision: 'int8' } as const;
+  expect(statSync(modelFile(options.model, { ...options, project: cwd })).size).toBeLessThan(120e6);
+  expect(await mentionsOf(options)).toEqual(expectedOf(PUBLISHED));
 });
