@@ -44,6 +44,16 @@ export function note(message: string): void {
   process.stderr.write(`${message.split('\n').map(printable).join('\n')}\n`);
 }
 
+const warned = new Set<string>();
+
+/** Warns on standard error, once in a command's life, however many models or requests give rise to the warning. */
+export function warnOnce(...warnings: string[]): void {
+  for (const warning of warnings) {
+    if (!warned.has(warning)) note(`Warning: ${warning}`);
+    warned.add(warning);
+  }
+}
+
 /** Rows as indented lines with aligned columns; numbers align right. */
 export function columns(rows: (string | number)[][]): string[] {
   const cells = rows.map((row) => row.map((cell) => (typeof cell === 'number' ? formatNumber(cell) : cell)));

@@ -74,12 +74,31 @@ export function describeSpace(
   return { ...model, ...prefixes, id: id + suffixFor({ documentPrefix: prefixes.documentPrefix || undefined }) };
 }
 
-/** What the steps that run the configured encoder must know of it, beyond its vector space. */
-export interface EncoderReview {
+/** What anything that runs the configured model in this process must know of it. */
+interface ModelReview {
+  warnings: string[];
+  /** The model's id, if the int8 of earlier releases got its vectors wrong. */
+  corrected?: string;
+  /** Why it could not be compared with fp32, if so. */
+  failure?: string;
+}
+
+/** The first review of a model on a computer takes some seconds, as it runs the model. */
+export function reviewModel(encoder: EncoderOptions): ModelReview {
+  if (encoder.path === undefined) return { warnings: [] };
+  const model = modelOf(encoder);
+  const { warning, wasWrong, failure } = findingsIfAny(model);
+  return {
+    warnings: [classifierWarning(model.origin) ?? [], (encoder.precision !== 'fp32' && warning) || []].flat(),
+    corrected: wasWrong ? idOf(model) : undefined,
+    failure,
+  };
+}
+
+/** The same, with what concerns the vectors of a column. */
+export interface EncoderReview extends ModelReview {
   /** The model ids under which a stored vector is up to date. New vectors get the first. */
   credits: [string, ...string[]];
-  /** For any step that runs it. */
-  warnings: string[];
   /** For a step that stores its vectors. */
   vectorWarnings: string[];
 }
@@ -87,29 +106,33 @@ export interface EncoderReview {
 /** Marks vectors from the int8 that has a scale for each token, for a model that the earlier int8 got wrong. */
 const CORRECTED = '+2';
 
-/** The first review of a model on a computer takes some seconds, as it runs the model. */
 export function reviewEncoder(
   { encoder, embedding }: { encoder: EncoderOptions; embedding: Embedding },
   space: VectorSpace,
 ): EncoderReview {
   if (encoder.path === undefined) return { credits: [space.id], warnings: [], vectorWarnings: [] };
   const model = modelOf(encoder);
-  const { warning, wasWrong, failure } = findingsIfAny(model);
+  const { warnings, corrected, failure } = reviewModel(encoder);
   // Provenance does not record the precision, so the credit changes in fp32 too: the user may have just switched.
-  const credits: EncoderReview['credits'] = [wasWrong ? space.id + CORRECTED : space.id];
+  const credits: EncoderReview['credits'] = [corrected ? space.id + CORRECTED : space.id];
   if (isDefaultModel(model) && !isHubModel(encoder.path))
     credits.push(space.id.replace(idOf(model), PUBLISHED_DEFAULT_ID));
-  const hasChosen = embedding.queryPrefix !== undefined || embedding.documentPrefix !== undefined;
-  const lacksPrefixes = !hasChosen && !space.queryPrefix && !space.documentPrefix;
   return {
     credits,
-    warnings: [classifierWarning(model.origin) ?? [], (encoder.precision !== 'fp32' && warning) || []].flat(),
+    warnings,
+    corrected,
     vectorWarnings: [
-      (lacksPrefixes && prefixWarning(model.origin)) || [],
+      missingPrefixWarning({ encoder, embedding }) ?? [],
       // In int8, compiling reports the failure. In fp32 it makes no comparison.
       failure && encoder.precision === 'fp32' ? uncheckedWarning(failure) : [],
     ].flat(),
   };
+}
+
+/** Prefixes that the user has chosen, even empty ones, are never warned of. */
+export function missingPrefixWarning({ encoder, embedding }: { encoder: EncoderOptions; embedding: Embedding }) {
+  const hasChosen = embedding.queryPrefix !== undefined || embedding.documentPrefix !== undefined;
+  return hasChosen || encoder.path === undefined ? undefined : prefixWarning(modelOf(encoder).origin);
 }
 
 const uncheckedWarning = (failure: string) =>

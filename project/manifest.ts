@@ -39,7 +39,8 @@ export function planManifest(config: Config, options: ManifestOptions): Manifest
   const { id, dimension, endpoint, documentPrefix } = encoder();
   const compiled = { error: 'the encoder has not been compiled' };
   const credit = reviewed?.credits[0] === id ? undefined : reviewed?.credits[0];
-  const entry = { id, dimension, remote: endpoint !== undefined, documentPrefix, credit, compiled };
+  const corrected = reviewed?.corrected;
+  const entry = { id, dimension, remote: endpoint !== undefined, documentPrefix, credit, corrected, compiled };
   return { jobs, encoder: entry, concurrency: options.concurrency };
 }
 

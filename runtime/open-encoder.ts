@@ -1,7 +1,7 @@
 import type { Backend } from '../functions/backends/backend.ts';
 import type { EndpointOptions } from '../functions/backends/endpoints/options.ts';
 import { fingerprintOfFirstUse, vectorEndpoint } from '../functions/backends/endpoints/vectors.ts';
-import { FINGERPRINT_KEY } from '../functions/backends/fingerprint.ts';
+import { FINGERPRINT_KEY, NARROWED_KEY } from '../functions/backends/fingerprint.ts';
 import { modelInput } from '../functions/backends/model-input.ts';
 import { ConfigError, reasonOf, ServiceError } from '../functions/errors.ts';
 import { loadEncoder } from '../functions/inference/encoder.ts';
@@ -18,6 +18,8 @@ interface Embedder {
   embed(text: string, role: TextRole): Promise<Float32Array>;
   /** A remote encoder's vectors of the probes once it has embedded a text, to hold against those that a column keeps. */
   probes(): Promise<string | undefined>;
+  /** What embedding a text has shown to be doubtful about a remote encoder. */
+  warning(): Promise<string | undefined>;
 }
 
 /** The configured encoder. It must be the one that the runtime uses, which for a stack it may not be. */
@@ -29,13 +31,14 @@ export async function openEncoder(configPath: string | undefined, runtimeEncoder
       `The stack uses the encoder ${runtimeEncoder}, and this folder's is ${space.id}: run this beside the stack's pressrun.yaml.`,
     );
   }
-  const { embed, probes } = space.endpoint ? remoteEmbedder(space, space.endpoint) : await localEmbedder(config);
-  return { embed: (text, role) => embed(space[`${role}Prefix`] + modelInput(text), role), probes };
+  const { embed, ...rest } = space.endpoint ? remoteEmbedder(space, space.endpoint) : await localEmbedder(config);
+  return { embed: (text, role) => embed(space[`${role}Prefix`] + modelInput(text), role), ...rest };
 }
 
 async function localEmbedder({ encoder }: Config): Promise<Embedder> {
   const { encode } = await loadEncoder(compileEncoder(encoder));
-  return { embed: async (text) => (await encode(text)).embedding, probes: async () => undefined };
+  const nothing = async () => undefined;
+  return { embed: async (text) => (await encode(text)).embedding, probes: nothing, warning: nothing };
 }
 
 function remoteEmbedder(space: VectorSpace, endpoint: EndpointOptions): Embedder {
@@ -58,5 +61,6 @@ function remoteEmbedder(space: VectorSpace, endpoint: EndpointOptions): Embedder
       throw outcome?.error instanceof ConfigError ? new ConfigError(message) : new ServiceError(message);
     },
     probes: () => context.runState.get(FINGERPRINT_KEY),
+    warning: () => context.runState.get(NARROWED_KEY),
   };
 }

@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { GROUPINGS, MAX_PHRASE_LENGTH, type Request } from '../functions/admin/operations.ts';
 import { ConfigError, InputError } from '../functions/errors.ts';
 import type { Job, TableJob } from '../functions/job/job.ts';
+import { stepWarnings } from '../functions/job/planned-step.ts';
 import type { openEncoder } from './open-encoder.ts';
 import { tableJob } from './open-runtime.ts';
 import type { ArticleFilters, SearchHit, StatsGroup } from './query-types.ts';
@@ -53,6 +54,8 @@ export interface QueryContext {
   timeoutMs?: number;
   /** Whether a search by text also counts the articles that have its very words, and that it left out. */
   countsMissed?: boolean;
+  /** Is told, at each search by text, what is doubtful about the encoder. */
+  warn?(...warnings: string[]): void;
 }
 
 /** `missed` is null if there was no time to count them. */
@@ -74,8 +77,10 @@ export async function searchArticles(
   if (!encoder || !embeds(job)) {
     throw new ConfigError(`Job "${job.name}" has no embedding step, so there is nothing to search but by --mentions.`);
   }
-  const { embed, probes } = await sharedEncoder(context.config, encoder);
+  const { embed, probes, warning } = await sharedEncoder(context.config, encoder);
   const vector = [...(await embed(text, 'query'))];
+  const embeddingSteps = job.steps.filter((step) => step.vector);
+  context.warn?.(...stepWarnings(embeddingSteps).concat((await warning()) ?? []));
   const request = {
     encoder: encoder.id,
     vector,

@@ -6,7 +6,18 @@ import { withRuntime } from '../../runtime/open-runtime.ts';
 import { countGroups, searchArticles } from '../../runtime/query.ts';
 import type { SearchHit, SearchOptions, SentimentCounts, StatsGroup, StatsOptions } from '../../runtime/query-types.ts';
 import { command, configOption, jsonOption, positiveInteger, queryJobOption, stackOption } from '../options.ts';
-import { colored, columns, counted, excerpt, formatNumber, note, print, printHeading, printJson } from '../output.ts';
+import {
+  colored,
+  columns,
+  counted,
+  excerpt,
+  formatNumber,
+  note,
+  print,
+  printHeading,
+  printJson,
+  warnOnce,
+} from '../output.ts';
 
 const LINE_LENGTH = 100;
 const BAR_LENGTH = 30;
@@ -44,7 +55,7 @@ export const searchCommand = withQueryOptions(
   const text = words.length > 0 ? words.join(' ').trim() : undefined;
   if (text === '') throw new InputError('Give some text to look for, as in: pressrun search "rate cuts".');
   const { hits, missed } = await withRuntime({ config, stack, readOnly: true }, (runtime) =>
-    searchArticles({ runtime, job, config, countsMissed: true }, { ...flags, text }),
+    searchArticles({ runtime, job, config, countsMissed: true, warn: warnOnce }, { ...flags, text }),
   );
   for (const hit of hits) (json ? printJson : printHit)(hit);
   if (hits.length === 0) note(whyNone({ ...flags, text }));

@@ -12,6 +12,8 @@ import { pinModels } from '../../functions/inference/pin-models.ts';
 import { DEFAULT_TEXT } from '../../functions/job/file-options.ts';
 import { keyColumn, modelNames } from '../../functions/job/job.ts';
 import { findJob } from '../../functions/job/manifest.ts';
+import { pinWarnings } from '../../functions/job/pins.ts';
+import { stepWarnings } from '../../functions/job/planned-step.ts';
 import { addFallback, type Fallback } from '../../functions/job/tally.ts';
 import { addUsage, type Usage, type UsageNote } from '../../functions/job/usage.ts';
 import { labelOptionsSchema, openLabelBackends } from '../../functions/steps/label-step.ts';
@@ -21,7 +23,7 @@ import { evaluate } from '../../models/training/evaluation.ts';
 import type { LabelledRow } from '../../models/training/labelled-rows.ts';
 import { loadConfig } from '../../project/config.ts';
 import { planManifest, withCompiledEncoder } from '../../project/manifest.ts';
-import { columns, counted, excerpt, note, print, printHeading, printJson } from '../output.ts';
+import { columns, counted, excerpt, note, print, printHeading, printJson, warnOnce } from '../output.ts';
 import { progressDisplay } from '../progress.ts';
 import { fallbackLine, printSection, usageLines } from '../summary.ts';
 import type { LabelledFlags } from './flags.ts';
@@ -142,7 +144,8 @@ async function openIn(folder: string, choice: StepChoice) {
   const resources = { work: folderStore(folder), locate: (path: string) => path };
   const context = { ...resources, encoder, job: job.name, kind: job.kind, text: job.text, key: keyColumn(job) };
   const options = labelOptionsSchema.parse(step.options);
-  const pins = await pinModels(modelNames(job), { ...resources, runId: 'eval' });
+  const pins = await pinModels(modelNames(job), { ...resources, encoder, runId: 'eval' });
+  warnOnce(...stepWarnings(job.steps), ...pinWarnings(pins));
   return { job: job.name, step, column, options, pins, ...(await openLabelBackends(step.name, options, context)) };
 }
 

@@ -4,14 +4,15 @@ import { dirname } from 'node:path';
 import { InputError, reasonOf } from '../../functions/errors.ts';
 import { loadEncoder } from '../../functions/inference/encoder.ts';
 import { featuresOf } from '../../functions/inference/features.ts';
-import { formatHead } from '../../functions/inference/head-file.ts';
+import { formatHead, INT8_ARITHMETIC } from '../../functions/inference/head-file.ts';
 import { mayUseEncoder } from '../../functions/inference/model-kinds.ts';
 import { isHubModel, isRemoteModel } from '../../functions/inference/model-name.ts';
 import { compileEncoder } from '../../models/encoder/compile.ts';
 import { holdBack } from '../../models/training/hold-back.ts';
 import { BY_SUBJECT, BY_WORDING, trainHead } from '../../models/training/train-head.ts';
 import { loadConfig } from '../../project/config.ts';
-import { counted, note, print, printJson } from '../output.ts';
+import { reviewModel } from '../../project/encoder-options.ts';
+import { counted, note, print, printJson, warnOnce } from '../output.ts';
 import type { LabelledFlags } from './flags.ts';
 import { printFigures } from './report.ts';
 import { mapWithProgress, readLabelledFiles } from './rows.ts';
@@ -24,6 +25,7 @@ export async function train(files: string[], { out, config, json, ...reading }: 
   if (examples.length < rows.length) note(`Left out ${counted(rows.length - examples.length, 'repeated row')}.`);
   await prepareDestination(out);
 
+  warnOnce(...reviewModel(encoderOptions).warnings);
   const encoder = await loadEncoder(compileEncoder(encoderOptions));
   const encoded = await mapWithProgress('Encoding', examples, async (example) => ({
     ...example,
@@ -33,7 +35,7 @@ export async function train(files: string[], { out, config, json, ...reading }: 
   const { head, heldBack } = trainHead(encoder.id, encoded, [BY_SUBJECT, BY_WORDING]);
   // A run may be about to pin the head that this one replaces, and must not find half a file.
   const draft = `${out}.${process.pid}.unfinished`;
-  await writeFile(draft, formatHead(head));
+  await writeFile(draft, formatHead({ ...head, arithmetic: INT8_ARITHMETIC }));
   await rename(draft, out);
 
   const { labels } = head;

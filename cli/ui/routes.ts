@@ -1,6 +1,7 @@
 import { InputError, reasonOf } from '../../functions/errors.ts';
 import type { History } from '../../functions/history/history.ts';
 import { countGroups, embeds, type QueryContext, queriedJob, searchArticles } from '../../runtime/query.ts';
+import { warnOnce } from '../output.ts';
 import { latestHeartbeat, rowsDone } from '../report/run-detail.ts';
 import type { FailedRowsReply, RunReply, RunsReply, TableReply } from './replies.ts';
 
@@ -18,7 +19,7 @@ export function uiRoutes(
   place: TableReply['place'],
 ): UiRoutes {
   const { runtime } = target;
-  const context = { ...target, timeoutMs: QUERY_TIMEOUT_MS, countsMissed: true };
+  const context = { ...target, timeoutMs: QUERY_TIMEOUT_MS, countsMissed: true, warn: warnOnce };
   const jobName = () => queriedJob(target);
 
   async function search(parameters: URLSearchParams) {

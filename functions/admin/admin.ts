@@ -48,7 +48,7 @@ export function openAdmin(resources: Resources): Admin {
       if (!table && !needsDest) table = await readTable(db, withoutDest, dimension, ledger);
       return table && runQuery(table, request, work);
     });
-  const pinsOf = (job: string) => identifyModels(modelNames(tableJob(job)), locate);
+  const pinsOf = (job: string) => identifyModels(modelNames(tableJob(job)), locate, manifest.encoder);
 
   /** The same table as each other job sees it. A job that does not fit it has made no values of it. */
   async function otherJobsOn({ db, job, relation }: Table): Promise<Table[]> {

@@ -6,7 +6,7 @@ import { ConfigError } from '../errors.ts';
 import { TEXT_LIMIT } from '../inference/text-limit.ts';
 import type { TableJob } from '../job/job.ts';
 import type { EncoderEntry } from '../job/manifest.ts';
-import type { Pins } from '../job/pins.ts';
+import { type Pins, pinWarnings } from '../job/pins.ts';
 import { stepWarnings } from '../job/planned-step.ts';
 import { checkRows, checkWrite, layoutAdvice } from '../postgres/check/examine.ts';
 import { checkGrants } from '../postgres/check/rights.ts';
@@ -137,7 +137,7 @@ async function setUpWarnings(table: Table, findings: Findings): Promise<string[]
   const warnings = Object.values(pins).flatMap((pin) => ('error' in pin ? `A model cannot be had: ${pin.error}` : []));
   if (table.created)
     warnings.push(`There is no table "${tableNameOf(table.relation)}" yet. An import or a run creates it.`);
-  warnings.push(...stepWarnings(table.job.steps));
+  warnings.push(...stepWarnings(table.job.steps), ...pinWarnings(pins));
   const credits = table.job.steps.flatMap((step) => (step.vector && step.models?.ids) || []);
   for (const vectors of vectorColumns(table)) {
     const written = models.filter(({ column }) => column === vectors.name).map(({ model }) => model);

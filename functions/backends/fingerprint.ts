@@ -8,7 +8,7 @@ import { cosine } from '../inference/vectors.ts';
 /** The fingerprint's name in the run state. */
 export const FINGERPRINT_KEY = 'probes';
 
-/** The run state's name for the warning that an encoder's `dimension` cuts its model's vectors. Finish reports it. */
+/** The run state's name for the warning that an encoder's `dimension` cuts its model's vectors. Finish and `search` report it. */
 export const NARROWED_KEY = 'narrowed';
 
 /** Quantised copies of one model stay above this. Another model, even one trained from the same start, is far below. */

@@ -13,6 +13,11 @@ import { languageGuard, requireLatinScript } from './unreadable.ts';
 const FORMAT = 'pressrun-head';
 /** Version 2 adds the branch. A head that does not read it is written as version 1, which older releases can load. */
 const VERSIONS = [1, 2];
+/**
+ * What `pressrun train` writes as a head's `arithmetic`. Heads of pressrun 0.1 and 0.2, whose int8 had one scale for a
+ * whole text, lack the field. Those releases ignore it, so it needs no new version of the format.
+ */
+export const INT8_ARITHMETIC = 2;
 const DAMAGED = 'The model is not a head made by `pressrun train`, or it is damaged.';
 
 // Weights are float32 in base64, little-endian like every processor that ONNX Runtime supports.
@@ -48,11 +53,13 @@ const branchHeadSchema = plainHeadSchema.extend({
 });
 
 /** The content of a `.head` file. */
-export function formatHead({ encoder, branch, reads, labels, features, layers, wordModel }: Head): string {
+export function formatHead(head: Head & { arithmetic?: number }): string {
+  const { encoder, arithmetic, branch, reads, labels, features, layers, wordModel } = head;
   const content = {
     format: FORMAT,
     version: branch === undefined ? 1 : 2,
     encoder,
+    arithmetic,
     branch,
     reads,
     labels,
@@ -103,6 +110,22 @@ export function checkHead(head: Head, encoder: Pick<Encoder, 'id' | 'dimension' 
   if (!head.wordModel) return;
   const { words, idf, weights } = head.wordModel;
   if (idf.length !== words.size || weights.length !== words.size * width) throw new ConfigError(DAMAGED);
+}
+
+const trainingSchema = z.object({ encoder: z.string(), arithmetic: z.number().optional() });
+
+/**
+ * Warns of a head that an earlier release trained on `corrected`, an encoder whose vectors that release got wrong.
+ * It is not refused, because its file does not say whether it was trained in fp32, which was right.
+ */
+export function outdatedHeadWarning(name: string, bytes: Uint8Array, corrected: string): string | undefined {
+  const head = trainingSchema.safeParse(parseJson(new TextDecoder().decode(bytes))).data;
+  if (head?.encoder !== corrected || head.arithmetic !== undefined) return undefined;
+  return (
+    `The head ${name} was trained by an earlier pressrun, whose int8 vectors of this encoder were far off. Unless it ` +
+    'was trained in fp32, it now reads other vectors than it learnt from, and its labels may be worse. ' +
+    'Make it again with `pressrun train`, and then run `pressrun refresh`.'
+  );
 }
 
 /** Loads a head over the encoder. A damaged one is refused before any time goes on the encoder. */

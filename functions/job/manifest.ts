@@ -16,6 +16,8 @@ const encoderSchema = z.object({
   documentPrefix: z.string().optional(),
   /** What new vectors are credited to, if not `id`: an earlier release computed this model's vectors wrongly. */
   credit: z.string().optional(),
+  /** In that case the model's id as heads name it, since those that the earlier release trained are in doubt too. */
+  corrected: z.string().optional(),
   compiled: compiledSchema,
   /** The pinned names of the models that ship with pressrun, and the default encoder, on which they always run. */
   shipped: z.object({ models: z.array(z.string()), compiled: compiledSchema }).optional(),

@@ -6,6 +6,8 @@ const pinSchema = z.union([
     id: z.string(),
     /** Where the work store holds the run's copy of the model. */
     key: z.string(),
+    /** What is doubtful about this version of the model. */
+    warning: z.string().optional(),
   }),
   z.object({ error: z.string() }),
 ]);
@@ -14,3 +16,5 @@ const pinSchema = z.union([
 export const pinsSchema = z.record(z.string(), pinSchema);
 
 export type Pins = z.infer<typeof pinsSchema>;
+
+export const pinWarnings = (pins: Pins) => Object.values(pins).flatMap((pin) => ('id' in pin && pin.warning) || []);

@@ -2,6 +2,7 @@ import type { History } from '../history/history.ts';
 import { pinModels } from '../inference/pin-models.ts';
 import { modelNames } from '../job/job.ts';
 import { findJob } from '../job/manifest.ts';
+import { pinWarnings } from '../job/pins.ts';
 import { stepWarnings } from '../job/planned-step.ts';
 import type { Invocation } from '../run/invocation.ts';
 import type { Run, State } from '../run/state.ts';
@@ -14,7 +15,8 @@ import { publishMetrics } from './telemetry.ts';
 export async function check(state: State, invocation: Invocation): Promise<State> {
   const { manifest, history, work, locate } = invocation;
   let run = nextRun(state, manifest);
-  const pin = () => pinModels(modelNames(findJob(manifest, run.job)), { runId: run.id, work, locate });
+  const job = findJob(manifest, run.job);
+  const pin = () => pinModels(modelNames(job), { runId: run.id, work, locate, encoder: manifest.encoder });
   const other = readInput(state.input, manifest).scheduled && (await liveRun(history, run));
   if (other) return passOver({ ...state, liveRun: other }, run, invocation);
   await saveProgress(run, invocation);
@@ -29,7 +31,7 @@ export async function check(state: State, invocation: Invocation): Promise<State
   run = markStage(
     {
       ...run,
-      warnings: [...stepWarnings(findJob(manifest, run.job).steps), ...warnings],
+      warnings: [...stepWarnings(job.steps), ...pinWarnings(run.pins), ...warnings],
       pending: pending === null ? null : Math.min(pending, run.limit ?? pending),
     },
     'check',

@@ -53,12 +53,12 @@ function refuseUnpooledPrompts(folder: string): void {
 /** How the cards of E5, BGE and their descendants quote the prefix that a search needs. */
 const QUOTED_PREFIX = /["'`]((?:search_)?query: |Represent this sentence for searching relevant passages: ?)/;
 
-/** For a model that is run with no prefixes. Many were trained with some, and say so only in their model card. */
+/** For a model whose user has set no prefixes. Many with no prompts of their own were trained with some, and say so only in their model card. */
 export function prefixWarning(folder: string): string | undefined {
   const card = join(folder, 'README.md');
   const text = existsSync(card) ? String(readModelFile(card)) : '';
   const [, query] = QUOTED_PREFIX.exec(text) ?? [];
-  if (!query) return undefined;
+  if (!query || Object.values(promptsOf(folder)).some(Boolean)) return undefined;
   const [, document = ''] = /["'`](passage: |search_document: )/.exec(text) ?? [];
   return (
     `The encoder's model card speaks of prefixes, and none is set. Add queryPrefix: "${query}" and ` +

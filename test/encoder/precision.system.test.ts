@@ -12,6 +12,9 @@ import { defaultModel } from '../../models/encoder/default-model.ts';
 import { describeEncoder } from '../../models/encoder/source.ts';
 import { loadConfig } from '../../project/config.ts';
 import { planManifest } from '../../project/manifest.ts';
+import { startServe } from '../endpoints/serving.ts';
+import { PRODUCTS } from '../heads/models.ts';
+import { jsonLines } from '../support/articles.ts';
 import { createNewsDatabase } from '../support/database.ts';
 import { embeddingList, startServer } from '../support/model-server.ts';
 import { createProject } from '../support/project.ts';
@@ -160,6 +163,50 @@ describe('stored vectors', () => {
   });
 });
 
+const warningsIn = ({ stderr }) => stderr.split('\n').filter((line) => line.startsWith('Warning:'));
+
+/** What `serve` has warned of by the time that it is stopped. */
+async function warningsOfServe(project) {
+  const { child, done } = await startServe(project);
+  child.kill();
+  return warningsIn(await done);
+}
+
+describe('a head that an earlier release trained', () => {
+  async function projectWithHead(path) {
+    const database = await createNewsDatabase([{ title: 'the cat sat.' }]);
+    const steps = [{ use: 'topic', model: './old.head' }];
+    const project = createProject({
+      database,
+      files: { 'rows.jsonl': jsonLines(PRODUCTS) },
+      config: { encoder: { path }, jobs: { news: { source: { table: 'newsarticle' }, steps } } },
+    });
+    await project.pressrun(['train', 'rows.jsonl', '--out', 'new.head']);
+    project.write('old.head', JSON.stringify({ ...JSON.parse(project.read('new.head')), arithmetic: undefined }));
+    return project;
+  }
+
+  it('is warned of wherever it runs if that release got its encoder wrong, until it is trained again', async () => {
+    const project = await projectWithHead(withLoudFullStop());
+    const once = [expect.stringMatching(/head old\.head was trained by an earlier.*`pressrun train`/)];
+    for (const command of ['status', 'run']) {
+      expect((await project.pressrun([command, '--json'])).json.warnings, command).toEqual(once);
+    }
+    for (const choice of ['--model=old.head', '--step=topic']) {
+      expect(warningsIn(await project.pressrun(['eval', 'rows.jsonl', choice])), choice).toEqual(once);
+    }
+    expect(await warningsOfServe(project)).toEqual(once);
+
+    project.write('old.head', project.read('new.head'));
+    expect((await project.pressrun(['refresh', '--json'])).json).toMatchObject({ processed: 1, warnings: [] });
+  });
+
+  it('is left alone if that release got its encoder right', async () => {
+    const project = await projectWithHead(tinyModel());
+    expect((await project.pressrun(['run', '--json'])).json).toMatchObject({ processed: 1, warnings: [] });
+  });
+});
+
 describe('a warning', () => {
   const card = { 'README.md': 'Each input text should start with "query: " or "passage: ".' };
 
@@ -178,25 +225,61 @@ describe('a warning', () => {
     }
   });
 
+  it('comes once in each command that it concerns', async () => {
+    const path = tinyModel({
+      ...card,
+      'config.json': { ...CONFIG, architectures: ['BertForSequenceClassification'] },
+      'modules.json': null,
+      'model.safetensors': safetensors(beyondInt8()),
+    });
+    const steps = [{ use: 'topic', model: './a.head' }, 'embedding'];
+    const project = createProject({
+      database: await createNewsDatabase([{ title: 'the cat sat.' }]),
+      files: { 'rows.jsonl': jsonLines(PRODUCTS) },
+      config: { encoder: { path }, jobs: { news: { source: { table: 'newsarticle' }, steps } } },
+    });
+    const warningsOf = async (...args) => warningsIn(await project.pressrun(args));
+    const ofModel = [expect.stringContaining('reranker'), expect.stringContaining('runs in fp32')];
+    // A head reads a text with no prefix.
+    const ofVectors = [...ofModel, expect.stringContaining('queryPrefix')];
+
+    expect(await warningsOf('train', 'rows.jsonl', '--out', 'a.head')).toEqual(ofModel);
+    expect(await warningsOf('eval', 'rows.jsonl', '--model', 'a.head')).toEqual(ofModel);
+    expect(await warningsOf('eval', 'rows.jsonl', '--step', 'topic')).toEqual(ofModel);
+    expect(await warningsOf('search', 'a cat')).toEqual(ofVectors);
+    expect(await warningsOf('search', '--mentions', 'cat')).toEqual([]);
+    expect(await warningsOfServe(project)).toEqual(ofVectors);
+  });
+
   it('is not given once prefixes are chosen, even empty ones, nor for a card that names none', () => {
     expect(stepOf({ path: tinyModel(card), documentPrefix: '' }).warnings).toBeUndefined();
+    const prompts = { 'config_sentence_transformers.json': { prompts: { query: 'query: ' } } };
+    expect(stepOf({ path: tinyModel({ ...card, ...prompts }) }).warnings).toBeUndefined();
     expect(stepOf({ path: tinyModel({ 'README.md': 'Encode a query: then search.' }) }).warnings).toBeUndefined();
   });
 
-  it(`tells, at first use, that "dimension" cuts a remote model's vectors`, async () => {
+  it(`tells each run and search that "dimension" cuts a remote model's vectors, unless that is confirmed`, async () => {
     const { url } = await startServer(({ texts, body }) =>
       embeddingList(texts.map(() => filled(body.dimensions ?? 16, 1))),
     );
     const jobs = {
       j: { source: { path: 'in.jsonl' }, steps: ['embedding'], dest: { path: 'out', mode: 'overwrite' } },
+      news: { source: { table: 'news' }, steps: ['embedding'] },
     };
-    const project = createProject({ files: { 'in.jsonl': '{"text": "a cat"}' } });
-    async function warningsAt(dimension) {
-      project.configure({ encoder: { url, dialect: 'openai', model: 'm', dimension }, jobs });
-      return (await project.pressrun(['run', '--json'])).json.warnings;
+    const project = createProject({
+      database: await createNewsDatabase([]),
+      files: { 'in.jsonl': '{"text": "a cat"}' },
+    });
+    async function warningsWith(options) {
+      project.configure({ encoder: { url, dialect: 'openai', model: 'm', ...options }, jobs });
+      return (await project.pressrun(['run', 'j', '--json'])).json.warnings;
     }
-    expect(await warningsAt(4)).toEqual([expect.stringContaining('from 16 numbers to 4')]);
-    expect(await warningsAt(16)).toEqual([]);
+    const cut = [expect.stringContaining('from 16 numbers to 4')];
+    expect(await warningsWith({ dimension: 4 })).toEqual(cut);
+    expect(await warningsWith({ dimension: 4 })).toEqual(cut);
+    expect(warningsIn(await project.pressrun(['search', 'a cat']))).toEqual(cut);
+    expect(await warningsWith({ dimension: 4, parameters: { dimensions: 4 } })).toEqual([]);
+    expect(await warningsWith({ dimension: 16 })).toEqual([]);
   });
 
   it('tells of a reranker that is named as the encoder', () => {

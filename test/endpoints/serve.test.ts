@@ -1,4 +1,5 @@
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { InferenceSession } from 'onnxruntime-node';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { loadServedModels } from '../../cli/server/models.ts';
 import { modelRoutes } from '../../cli/server/routes.ts';
 import { listen } from '../../cli/server/server.ts';
@@ -125,6 +126,28 @@ describe('pressrun serve', () => {
     const ask = async (path, body) => routes.get(path).answer(body, new AbortController().signal);
     expect(await ask('/topic/invocations', { instances: [text] })).toEqual({ predictions: ['Sports'] });
     await expect(ask('/v1/embeddings', { input: text })).rejects.toThrow('encoder is remote');
+  });
+
+  it('loads a shipped model that no job has at its first request, and once', async () => {
+    const jobs = { news: { source: { table: 'news' }, steps: ['embedding'] } };
+    const config = loadConfig(createProject({ config: { jobs } }).path('pressrun.yaml'));
+    // The encoder is shared, and `beforeAll` has loaded it.
+    const create = vi.spyOn(InferenceSession, 'create');
+    onTestFinished(() => create.mockRestore());
+    const routes = modelRoutes(await loadServedModels(config));
+    const ask = (path, body?) => routes.get(path).answer(body, new AbortController().signal);
+    expect(ask('/entities/health')).toMatchObject({ model: expect.stringMatching(/^tagger@/) });
+    expect(create).not.toHaveBeenCalled();
+
+    const replies = await Promise.all([1, 2].map(() => ask('/entities/invocations', { instances: ['Rain in Kenya'] })));
+    expect(replies).toMatchObject(Array(2).fill({ predictions: [{ places: ['Kenya'] }] }));
+    expect(create).toHaveBeenCalledOnce();
+  });
+
+  it("does not start with a step's model that will not load", async () => {
+    const jobs = { news: { source: { table: 'news' }, steps: [{ use: 'topic', model: './broken.head' }] } };
+    const project = createProject({ config: { jobs }, files: { 'broken.head': '{}' } });
+    await expect(loadServedModels(loadConfig(project.path('pressrun.yaml')))).rejects.toThrow('damaged');
   });
 
   it('says what to do when its port is taken', async () => {

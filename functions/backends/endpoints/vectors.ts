@@ -67,10 +67,21 @@ export function vectorEndpoint(endpoint: EndpointOptions, task: VectorTask): Pro
     });
   }
 
+  /** Bedrock narrows only the vectors of models that were trained for it. Servers of OpenAI's API may cut any. */
+  async function warnIfNarrowed(runState: RunState): Promise<void> {
+    if (!question.width || endpoint.dialect !== 'openai' || (await runState.get(NARROWED_KEY))) return;
+    const warning =
+      `The encoder's "dimension" cuts its model's vectors from ${ownWidth} numbers to ${question.width}. Some servers ` +
+      `do that for any model, but only one that was trained for it (Matryoshka) stays good. If unsure, set it to ${ownWidth}. ` +
+      `If this one was, add "parameters: { dimensions: ${question.width} }" to the encoder, and this warning goes.`;
+    await runState.put(NARROWED_KEY, warning);
+  }
+
   async function probe(client: Client, context: RequestContext): Promise<void> {
     const expected = await fingerprint.expected(context.runState);
     const given: number[][][] = [];
     for (const text of PROBES) given.push(await requestProbe(text, client, context));
+    await warnIfNarrowed(context.runState);
     const pooled = (pooling: Pooling) => given.map((vectors) => pool(vectors, pooling));
     if (!expected) {
       const first = pooled('mean').map(toUnit);
@@ -79,12 +90,6 @@ export function vectorEndpoint(endpoint: EndpointOptions, task: VectorTask): Pro
         throw new ConfigError(
           `its vectors have ${width} numbers, and the encoder's "dimension" is ${encoder.dimension}`,
         );
-      if (question.width) {
-        const warning =
-          `The encoder's "dimension" cuts its model's vectors from ${ownWidth} numbers to ${question.width}. Some servers ` +
-          `do that for any model, but only one that was trained for it (Matryoshka) stays good. If unsure, set it to ${ownWidth}.`;
-        await context.runState.put(NARROWED_KEY, warning);
-      }
       return fingerprint.keep?.(first, context.runState);
     }
     const evidenceAgainst = (pooling: Pooling) =>
