@@ -32,8 +32,9 @@ const INSIDE_A_NAME = [
   /[\s&'’/-]/u,
   // A short word, in any language or case.
   /\p{L}{1,3}(?![\p{L}\p{M}\p{N}])/u,
-  // The full stop of an initial, of "St." or of "Amazon.com".
-  /(?<=(?<!\p{L})\p{L}{1,2})\.|\.(?=\p{L})/u,
+  // The full stop of an initial, of "St." or of "Amazon.com". The choice is inside a lookahead, which is never backtracked
+  // into: as plain alternatives, both would match each stop of "a.b.c.d", and take exponential time.
+  /(?=(?<=(?<!\p{L})\p{L}{1,2})|\.\p{L})\./u,
   /,(?=\s+\p{Lu})/u,
 ];
 const GAP = `(?:${INSIDE_A_NAME.map(({ source }) => source).join('|')})`;

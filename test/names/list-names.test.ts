@@ -128,6 +128,10 @@ describe("an article's names", () => {
     '{Goa} and Lamu| flooded',
     '({Goa}|) Rain',
   ])('keep the whole name in %j', (marked) => expect(isKept(marked)).toBe(true));
+
+  it('are judged without hanging on a long run of initials', () => {
+    expect(isKept(`{Goa} Rain| ${'a.'.repeat(5000)}!`)).toBe(true);
+  });
 });
 
 describe("a text's words", async () => {
