@@ -63,7 +63,7 @@ async function lockAndWrite(table: Table, run: Run, answers: Answer[]): Promise<
     else if (row && !row.edited) plans.push(planWrite(table, answer, row.open));
     else results.push(postponed(answer, row ? 'edited during the run' : 'locked or deleted by someone else'));
   }
-  // No refresh comes back to a skipped row, so what was made of its earlier text has to go now.
+  // No new value will replace what was made of a skipped row's earlier text, so that has to go now.
   const skipped = plans.filter((plan) => willBeSkipped(table, plan));
   const emptied = await emptyStaleValues(table, skipped, run);
   const writes = plans.filter((plan) => hasValues(plan) || hasParts(plan));
