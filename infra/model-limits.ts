@@ -18,8 +18,8 @@ const BASE_MB = 160;
 const GRAPH_FACTOR = 2;
 /** A step's model is also held as the bytes that came from the work store. */
 const MODEL_FACTOR = 3;
-/** A tokenizer's vocabulary becomes a great many small objects. */
-const TOKENIZER_FACTOR = 19;
+/** A tokenizer's vocabulary becomes a great many small objects, partly in the memory that loading the graph has freed. */
+const TOKENIZER_FACTOR = 6;
 
 /** Also passes on what planning found doubtful about the models. */
 export function checkModelsFit(scope: Construct, plan: AssetPlan, executorMemoryMb: number): void {

@@ -1,7 +1,9 @@
 // Runs a compiled encoder: the tokenizer, the graph, and for the default model the branch. The graphs are written by
 // models/encoder on the user's computer, so that a function only has to load them.
-import { readFile } from 'node:fs/promises';
+import { readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import type { Tensor } from 'onnxruntime-node';
 import { messageOf, ServiceError } from '../errors.ts';
 import { makeOnce } from '../make-once.ts';
@@ -43,10 +45,11 @@ export async function loadEncoder(folder: string): Promise<Encoder> {
   const facts = await loadFile(join(folder, ENCODER_FILES.facts), async (path) =>
     encoderFactsSchema.parse(await readJson(path)),
   );
-  const tokenize = await loadFile(join(folder, ENCODER_FILES.tokenizer), async (path) =>
-    createTokenizer(await readJson(path), facts),
-  );
+  // The graph is loaded first, as it takes twice its size for a moment.
   const run = await loadFile(join(folder, ENCODER_FILES.graph), openGraph);
+  const tokenizerPath = join(folder, ENCODER_FILES.tokenizer);
+  const tokenize = await loadFile(tokenizerPath, async (path) => createTokenizer(await readJson(path), facts));
+  if ((await stat(tokenizerPath)).size > LARGE_TOKENIZER_BYTES) collectGarbage();
   const { id, dimension, layers, branch: branchId } = facts;
   const branch = branchId ? branchAt(join(folder, ENCODER_FILES.branch), branchId) : undefined;
 
@@ -78,8 +81,20 @@ export async function loadEncoder(folder: string): Promise<Encoder> {
     return runBatched({ ids, withTokenStates }, ids.length);
   }
 
-  const readTokenizer = () => readJson(join(folder, ENCODER_FILES.tokenizer));
+  const readTokenizer = () => readJson(tokenizerPath);
   return { id, dimension, encode, readTokenizer, startRead: (text) => startRead(text, tokenize), branch };
+}
+
+/**
+ * Parsing a multilingual vocabulary leaves 60 MB of garbage. V8 would keep it while the language detector loads and the
+ * first batches run, and it would count towards the process's peak.
+ */
+const LARGE_TOKENIZER_BYTES = 4_000_000;
+
+/** Node offers a full collection only behind a flag, which a new context honours. */
+function collectGarbage(): void {
+  setFlagsFromString('--expose-gc');
+  runInNewContext('gc()');
 }
 
 /** What the branch adds: its last states, pooled once for the topic and once for the sentiment. */
