@@ -5,6 +5,7 @@ import { startServe } from '../endpoints/serving.ts';
 import { CUP_FINAL } from '../languages/samples.ts';
 import { jsonLines, parseJsonLines } from '../support/articles.ts';
 import { createDatabase } from '../support/database.ts';
+import { predicts, startServer } from '../support/model-server.ts';
 import { createProject } from '../support/project.ts';
 import { articleTable } from '../table/in-process.ts';
 
@@ -74,4 +75,23 @@ test('a head that is trained in English labels other languages, and eval and ser
     { topic: 'Sports', sentiment: 'positive' },
     { topic: null, unreadable: expect.stringContaining('Swahili') },
   ]);
+});
+
+test('an unsure label and a declined text go on to the next backend, and a sure label does not', async () => {
+  // Model-written: nothing has been decided yet.
+  const vague = 'Dazu ist noch nichts entschieden, hieß es am Abend.';
+  const server = await startServer(predicts('Health'));
+  const database = await createDatabase();
+  await database.sql(articleTable());
+  await database.sql('INSERT INTO newsarticle (content) SELECT unnest($1::text[])', [[read.ru, vague, sw]]);
+  const topic = { use: 'topic', escalateBelow: 0.8, backends: ['in-process', { url: server.url, timeoutSeconds: 60 }] };
+  const config = { encoder: 'multilingual', jobs: { news: { source: { table: 'newsarticle' }, steps: [topic] } } };
+
+  const run = await createProject({ database, config }).pressrun(['run', '--json']);
+
+  expect(run.json, run.stderr).toMatchObject({ processed: 3, backends: [{ rows: 1, escalated: 2 }, { rows: 2 }] });
+  const rows = await database.sql('SELECT topic FROM newsarticle ORDER BY id');
+  expect(rows.map((row) => row.topic)).toEqual(['Sports', 'Health', 'Health']);
+  const sent = server.rowRequests().flatMap(({ texts }) => texts);
+  expect(sent.sort()).toEqual([vague, sw]);
 });
