@@ -1,5 +1,5 @@
 // `npm start`: loads the invented, model-written articles beside this file and runs the state machine on them.
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { followExecution } from '../../cli/follow.ts';
@@ -43,11 +43,17 @@ async function whyUnfit(runtime: Runtime): Promise<string | undefined> {
   return (await lacksColumns(runtime)) ? 'Its table has no columns for names' : undefined;
 }
 
-async function showLastRealRun({ history }: Runtime): Promise<void> {
-  for (const runId of await history.runIds()) {
-    const run = await history.run(runId);
-    if (run && run.status !== 'running' && run.processed > 0) return printSummary(run);
-  }
+/**
+ * If the run that has just ended had nothing to do, shows the one that enriched the sample. That run's id is kept in a
+ * file, because the folder's history also has the runs on the user's own tables and files.
+ */
+async function showSampleRun({ history }: Runtime, home: string): Promise<void> {
+  const idFile = join(home, 'sample-run');
+  const [newestId] = await history.runIds();
+  const newest = newestId === undefined ? undefined : await history.run(newestId);
+  if (newest && newest.processed > 0) return writeFileSync(idFile, newest.runId);
+  const run = existsSync(idFile) ? await history.run(readFileSync(idFile, 'utf8')) : undefined;
+  if (run && run.status !== 'running') printSummary(run);
 }
 
 /** The command that shows the sample, and not a server or a configuration of the user's. */
@@ -74,7 +80,7 @@ try {
   ]);
   if (imported > 0) note(`Loaded ${counted(imported, 'invented article')}.`);
   process.exitCode = await followExecution(runtime, {}, false);
-  if (imported === 0) await showLastRealRun(runtime);
+  if (process.exitCode === 0) await showSampleRun(runtime, home);
   print('', `The sample is in ${home}; delete that folder to be rid of it.`);
   print('To search it and see its charts in a browser:', `  ${uiCommandLine(home)}`);
 } catch (error) {

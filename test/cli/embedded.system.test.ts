@@ -25,10 +25,9 @@ test("npm start's sample goes to the embedded database, never to the user's serv
   const server = await createNewsDatabase([]);
   const project = createProject();
   const env = { DATABASE_URL: server.url, PRESSRUN_HOME: project.path('.pressrun') };
-  const { stdout } = await measure(process.execPath, ['--import', 'tsx', 'examples/sample/start.ts'], {
-    cwd: packagePath(),
-    env,
-  });
+  const start = () =>
+    measure(process.execPath, ['--import', 'tsx', 'examples/sample/start.ts'], { cwd: packagePath(), env });
+  const { stdout } = await start();
   expect(stdout).toMatch(/40 rows processed[\s\S]*By topic[\s\S]*By sentiment[\s\S]*Commonest places[\s\S]*Examples/);
   expect(stdout).toMatch(/\n {2}DATABASE_URL= PRESSRUN_HOME='.*' npx pressrun ui\n$/);
   expect(await server.sql('SELECT FROM newsarticle')).toEqual([]);
@@ -61,6 +60,9 @@ test("npm start's sample goes to the embedded database, never to the user's serv
     ),
   );
   expect(distances).toEqual([{ distance: expect.closeTo(0, 5) }, { distance: expect.closeTo(0, 5) }]);
+
+  // A second start shows the sample's run again, and not the later runs on other tables.
+  expect((await start()).stdout).toMatch(/nothing is pending[\s\S]*40 rows processed/);
 });
 
 test('other commands use the embedded database during a run, and after a SIGKILL the next run goes on at once', async () => {
