@@ -3,7 +3,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import sql from 'sql-template-tag';
-import { z } from 'zod';
+import type { Database } from '../functions/postgres/connection.ts';
 import { packagePath } from '../installation/paths.ts';
 import { type Bench, insertArticles, withBench } from './bench-database.ts';
 import { type CorpusArticle, readCorpus, readDataArticles } from './corpus.ts';
@@ -57,10 +57,20 @@ async function timeJob({ folder, url, db }: Bench, variant: JobVariant, texts: C
   await run();
   await insertArticles(db, texts);
   const measurement = await run();
-  // A figure is worth nothing unless the work was done. A row whose labels a model declined still has its vector.
-  const [filled] = await db.query(sql`SELECT count(embedding)::integer FROM newsarticle`);
-  z.object({ count: z.literal(texts.length) }).parse(filled);
+  await expectValues(db, texts.length);
   return measurement;
+}
+
+/** A figure is worth nothing unless the work was done: every column that a step fills must be all but full. */
+async function expectValues(db: Database, rows: number): Promise<void> {
+  const columns = await db.query<{ name: string; filled: number }>(sql`
+    SELECT key AS name, count(*) FILTER (WHERE value <> 'null')::integer AS filled
+    FROM newsarticle, jsonb_each(to_jsonb(newsarticle))
+    WHERE key IN ('topic', 'sentiment', 'embedding', 'people', 'organizations', 'places') GROUP BY key`);
+  for (const { name, filled } of columns) {
+    // A model declines the rare text that it takes for another language.
+    if (filled < 0.99 * rows) throw new Error(`Only ${filled} of ${rows} rows have a value for ${name}.`);
+  }
 }
 
 const withSteps = (...steps: string[]) => ({ jobs: { news: { source: { table: 'newsarticle' }, steps } } });

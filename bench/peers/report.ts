@@ -34,7 +34,10 @@ export function standingsTable(corpus: Corpus, standings: Standing[]): string {
 
 /** int8 products are far faster with AVX-512 VNNI than with AVX2, so each kind of processor has its own figures. */
 function instructionSet(): 'AVX-512' | 'AVX2' {
-  return /\bavx512_vnni\b/.test(readProc('cpuinfo')) ? 'AVX-512' : 'AVX2';
+  const flags = readProc('cpuinfo').split(/\s+/);
+  if (flags.includes('avx512_vnni')) return 'AVX-512';
+  if (flags.includes('avx2')) return 'AVX2';
+  throw new Error('The docs have figures only for processors with AVX2 or AVX-512, so these were not published.');
 }
 
 /** Rewrites the results file, the chart and the table in the docs that are for this corpus and this kind of processor. */
