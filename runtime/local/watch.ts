@@ -11,8 +11,9 @@ import type { TableJob } from '../../functions/job/job.ts';
 import { jobActivity, reopenEditedRows, serverActivity, tableActivity } from '../../functions/postgres/changes.ts';
 import { type Database, withDatabase } from '../../functions/postgres/connection.ts';
 import { isTimeout } from '../../functions/postgres/failures.ts';
-import { countPending } from '../../functions/postgres/ledger/claims.ts';
+import { countPending, countPendingAbove, lastKey } from '../../functions/postgres/ledger/claims.ts';
 import { inspectLedger, requireWritable } from '../../functions/postgres/ledger/schema.ts';
+import { isIndexed } from '../../functions/postgres/table/key.ts';
 import { openTable, reopenTable } from '../../functions/postgres/table/open.ts';
 import type { Table } from '../../functions/postgres/table/table.ts';
 import { releaseDeadRuns } from './recovery.ts';
@@ -59,6 +60,8 @@ interface WatchedJob {
   job: TableJob;
   /** Whether its table has been there at any look. */
   hadTable?: boolean;
+  /** The table's largest key at the last poll that saw a write. */
+  lastKey?: string | null;
   look: {
     /** The activity of the server, and of the job's own tables, when its pending rows were last counted. */
     server?: string;
@@ -147,11 +150,13 @@ async function rowsToDo(db: Database, watched: WatchedJob, watch: RunningLoops):
   const { pace } = watch;
   const now = performance.now();
   const isBackingOff = backoff !== undefined && now < backoff.until;
-  if (now < look.notBefore || (isBackingOff && backoff.broken)) return 0;
+  if (isBackingOff && backoff.broken) return 0;
   const isDue = now >= look.dueAt;
   const server = await serverActivity(db);
   if (server === look.server && !isDue) return 0;
   const table = await openWatchedTable(db, watched, watch.dimension);
+  const added = await addedRows(table, watched);
+  if (added > 0 || now < look.notBefore) return added;
   const own = (watch.hasStatistics ? await jobActivity(table) : undefined) ?? server;
   if (own === look.own && now < look.unpromptedAt && !isDue) return 0;
 
@@ -169,6 +174,15 @@ async function rowsToDo(db: Database, watched: WatchedJob, watch: RunningLoops):
   };
   if (free === 0) watched.backoff = undefined;
   return isBackingOff && free === backoff.pending ? 0 : free;
+}
+
+/** The pending rows with keys larger than any seen before. Counting those is cheap, so it waits for no cooldown. */
+async function addedRows(table: Table, watched: WatchedJob): Promise<number> {
+  if (!isIndexed(table.relation, table.key)) return 0;
+  const before = watched.lastKey;
+  watched.lastKey = await lastKey(table);
+  if (before == null || before === watched.lastKey) return 0;
+  return table.db.transaction(() => countPendingAbove(table, before));
 }
 
 /** Creates a missing table only at the first look. */

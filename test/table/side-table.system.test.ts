@@ -44,6 +44,12 @@ test('a user who may only read the source fills, refreshes, searches and exports
   expect((await column('topic', RESULTS))[1]).toBe('Politics');
 });
 
+test.each([1, 1000, 1002])('all of %i new rows are counted, whether or not they are looked up by key', async (rows) => {
+  const { sql, job } = await filled();
+  await sql(`INSERT INTO newsarticle (title) SELECT 'News ' || n FROM generate_series(1, ${rows}) n`);
+  expect(await job.preview()).toMatchObject({ rows });
+});
+
 test('the results of a deleted row go, though nothing is pending', async () => {
   const { sql, job, column } = await filled();
   await sql('DELETE FROM newsarticle WHERE id = 2');

@@ -76,6 +76,32 @@ test("writes to other tables do not have a slow count repeated, and the job's ow
   await vi.waitFor(() => expect(runs).toMatchObject([{}, { processed: 1 }]), { timeout: 30_000 });
 });
 
+test('a row with a new largest key starts a run without a count of the whole table', async () => {
+  // The condition notes each count in a sequence, unless the count is of the keys above some key.
+  const database = await setUp(`${articleTable()} ${threeArticles()} CREATE SEQUENCE counts;
+    CREATE FUNCTION noted() RETURNS boolean LANGUAGE plpgsql AS $$ BEGIN
+      IF current_query() ~ 'AS due' AND current_query() !~ '"id" > ' THEN PERFORM nextval('counts'); END IF;
+      RETURN true; END $$`);
+  const config = { ...ECHO, source: { where: '(SELECT noted())' } };
+  const job = await database.open(config);
+  const counts = async () => Number(await database.column('last_value', 'counts'));
+  // This row stays pending for the count, so that the condition is reached, and is skipped by every run.
+  await database.sql("INSERT INTO newsarticle (title) VALUES ('')");
+  const run = async () => ({ countsBefore: await counts(), ...(await job.run()) });
+  const { runs } = await watching(database, config, { run, hasStatistics: true, pace: { ...PACE, look: 600_000 } });
+  await eventually(() => expect(runs).toMatchObject([{ processed: 3 }]));
+
+  let settled;
+  await eventually(async () => {
+    const before = await counts();
+    await setTimeout(1500);
+    settled = await counts();
+    expect(settled).toBe(before);
+  });
+  await database.sql("INSERT INTO newsarticle (title) VALUES ('Late news')");
+  await eventually(() => expect(runs).toMatchObject([{}, { processed: 1, countsBefore: settled }]));
+});
+
 test('an edit from before it started is picked up, and a change of model is not', async () => {
   const database = await setUp(articleTable() + threeArticles());
   await (await database.open(ECHO)).run();

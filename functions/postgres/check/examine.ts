@@ -4,7 +4,7 @@ import sql from 'sql-template-tag';
 import { ConfigError, reasonOf } from '../../errors.ts';
 import type { EncoderEntry } from '../../job/manifest.ts';
 import { isRejection, isTimeout } from '../failures.ts';
-import { countPending } from '../ledger/claims.ts';
+import { countPending, withPendingRowsFound } from '../ledger/claims.ts';
 import { forgetReplacedRows } from '../ledger/reused-keys.ts';
 import { adoptVectorColumns } from '../ledger/vector-columns.ts';
 import { describeColumn, tableNameOf } from '../table/catalog.ts';
@@ -22,13 +22,15 @@ import { textAdvice } from './text-sample.ts';
  * All that can be told of a run before any inference: refuses one that cannot work, and counts the rows to do.
  * Most scheduled runs find none, so what only matters to a write is left until there is one, or a `dryRun` asks.
  */
-export async function examine(table: Table, goal: Goal, encoder: EncoderEntry | undefined, dryRun = false) {
-  checkGrants(table);
-  await forgetReplacedRows(table, goal.refresh);
-  const { free: pending, unusable } = await countPending(table, goal).catch((error) => {
-    if (!isRejection(error) || isTimeout(error) || table.job.source.where === undefined) throw error;
-    throw new ConfigError(`source.where of job "${table.job.name}" fails on a row: ${reasonOf(error)}.`);
-  });
+export async function examine(whole: Table, goal: Goal, encoder: EncoderEntry | undefined, dryRun = false) {
+  checkGrants(whole);
+  await forgetReplacedRows(whole, goal.refresh);
+  function blameWhere(error: unknown): never {
+    if (!isRejection(error) || isTimeout(error) || whole.job.source.where === undefined) throw error;
+    throw new ConfigError(`source.where of job "${whole.job.name}" fails on a row: ${reasonOf(error)}.`);
+  }
+  const table = await withPendingRowsFound(whole, goal).catch(blameWhere);
+  const { free: pending, unusable } = await countPending(table, goal).catch(blameWhere);
   const warnings = table.created
     ? [`There was no table "${tableNameOf(table.relation)}", so an empty one was created.`]
     : [];

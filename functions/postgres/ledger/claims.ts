@@ -1,6 +1,6 @@
 // A claim keeps a row from other runs until it expires. It names the batch that the row is in, or WAITING.
 import sql, { raw, type Sql } from 'sql-template-tag';
-import { asKey, cell, keysOf, keyText, source, textBytes } from '../table/expressions.ts';
+import { asKey, cell, keyIsIn, keysOf, keyText, source, textBytes } from '../table/expressions.ts';
 import { keyIsUsable } from '../table/key.ts';
 import { type Goal, isDue, isPending, isWanted } from '../table/outputs.ts';
 import { hasPendingIndex } from '../table/pending-index.ts';
@@ -40,6 +40,33 @@ export async function countPending(table: Table, goal: Goal): Promise<{ free: nu
     WHERE ${isDue(table, goal)} AND NOT EXISTS (${quarantineOfRow(table, goal)})
       AND NOT (EXISTS (SELECT FROM pressrun.claims WHERE job_id = ${table.jobId}) AND ${isClaimed(table)})`);
   return { free: Number(row?.free), unusable: Number(row?.due) - Number(row?.free) };
+}
+
+/** The same for the rows whose keys are above this one, which an index on the key finds without reading the others. */
+export async function countPendingAbove(table: Table, key: string): Promise<number> {
+  const pendingAmong = sql`${cell(table.key)} > ${asKey(table, key)}`;
+  return (await countPending({ ...table, pendingAmong }, { refresh: false, pins: {} })).free;
+}
+
+/** Up to this many pending rows are looked up by their keys. */
+const FEW_ROWS = 1000;
+
+/**
+ * No index can list a side table's pending rows, so each question about them reads every key of the source. If they are
+ * few, this finds them once, and returns a table on which further questions read only those rows.
+ */
+export async function withPendingRowsFound(table: Table, goal: Goal): Promise<Table> {
+  if (!table.side || goal.refresh) return table;
+  // MATERIALIZED hides the LIMIT from the planner, which might look each row up in the hope of an early end.
+  const rows = await table.db.query<{ key: string | null }>(sql`
+    WITH due AS MATERIALIZED (
+      SELECT CASE WHEN ${keyIsUsable(table)} THEN ${cell(table.key)}::text END AS key FROM ${source(table)}
+      WHERE ${isDue(table, goal)} AND NOT EXISTS (${quarantineOfRow(table, goal)}))
+    SELECT key FROM due LIMIT ${FEW_ROWS + 1}`);
+  const usable = rows.flatMap(({ key }) => (key === null ? [] : { key }));
+  // A row whose key is unusable cannot be looked up, and must still be counted.
+  if (rows.length > FEW_ROWS || usable.length < rows.length) return table;
+  return { ...table, pendingAmong: keyIsIn(table, usable) };
 }
 
 export async function lastKey(table: Table): Promise<string | null> {

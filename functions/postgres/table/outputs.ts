@@ -176,8 +176,9 @@ export const isPending = (table: Table) =>
  * answers without reading their vectors.
  */
 export function pendingFilter(table: Table): Sql {
-  const { side, key } = table;
-  return side ? sql`NOT ${hasSideRow(side, key, sql`NOT ${isPending(table)}`)}` : isPending(table);
+  const { side, key, pendingAmong } = table;
+  const pending = side ? sql`NOT ${hasSideRow(side, key, sql`NOT ${isPending(table)}`)}` : isPending(table);
+  return pendingAmong ? sql`${pendingAmong} AND ${pending}` : pending;
 }
 
 export const isStale = (table: Table, pins: Pins | undefined) =>

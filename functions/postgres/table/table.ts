@@ -1,4 +1,5 @@
 // An open table, as the rest of the connector sees it. `open.ts` makes one.
+import type { Sql } from 'sql-template-tag';
 import type { TableJob } from '../../job/job.ts';
 import type { PlannedStep } from '../../job/planned-step.ts';
 import type { Database } from '../connection.ts';
@@ -14,6 +15,8 @@ export interface Table extends Layout, Records {
   side: Relation | undefined;
   /** True if it was missing until now. */
   created: boolean;
+  /** A condition on the key, which confines the search for pending rows to a few that its index finds. */
+  pendingAmong?: Sql;
 }
 
 /** A table whose records in the ledger have yet to be looked up. */
