@@ -2,10 +2,8 @@
 // costly question has a cheap one before it that nearly always says "nothing has changed".
 import sql from 'sql-template-tag';
 import type { Database } from './connection.ts';
-import { lastKey } from './ledger/claims.ts';
 import { familyOf, type Relation } from './table/catalog.ts';
 import { writtenSince } from './table/expressions.ts';
-import { isIndexed } from './table/key.ts';
 import { dropOrphans } from './table/side.ts';
 import type { Table } from './table/table.ts';
 import { findEditedRows, withdrawValues } from './withdraw.ts';
@@ -17,12 +15,12 @@ export async function serverActivity(db: Database): Promise<string> {
 }
 
 /**
- * Changes with a write that may have made a row pending: at once for a new largest key, and within some seconds for any
- * other write to the source or the dest. Undefined where there are no statistics.
+ * Changes with a write that may have made a row pending: at once with the table's largest key, and within some seconds
+ * for any other write to the source or the dest. Undefined where there are no statistics.
  */
-export async function jobActivity(table: Table): Promise<string | undefined> {
-  const { db, relation, key, side, chunks } = table;
-  const activities = [isIndexed(relation, key) ? await lastKey(table) : null];
+export async function jobActivity(table: Table, lastKey: string | null | undefined): Promise<string | undefined> {
+  const { db, relation, side, chunks } = table;
+  const activities = [lastKey];
   for (const each of [relation, side ?? chunks?.relation ?? []].flat()) {
     const activity = await tableActivity(db, each);
     if (activity === undefined) return undefined;

@@ -157,7 +157,7 @@ async function rowsToDo(db: Database, watched: WatchedJob, watch: RunningLoops):
   const table = await openWatchedTable(db, watched, watch.dimension);
   const added = await addedRows(table, watched);
   if (added > 0 || now < look.notBefore) return added;
-  const own = (watch.hasStatistics ? await jobActivity(table) : undefined) ?? server;
+  const own = (watch.hasStatistics ? await jobActivity(table, watched.lastKey) : undefined) ?? server;
   if (own === look.own && now < look.unpromptedAt && !isDue) return 0;
 
   const started = performance.now();

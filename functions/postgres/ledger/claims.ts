@@ -1,7 +1,7 @@
 // A claim keeps a row from other runs until it expires. It names the batch that the row is in, or WAITING.
 import sql, { raw, type Sql } from 'sql-template-tag';
 import { asKey, cell, keyIsIn, keysOf, keyText, source, textBytes } from '../table/expressions.ts';
-import { keyIsUsable } from '../table/key.ts';
+import { isIndexed, keyIsUsable } from '../table/key.ts';
 import { type Goal, isDue, isPending, isWanted } from '../table/outputs.ts';
 import { hasPendingIndex } from '../table/pending-index.ts';
 import { dateColumn, type Table } from '../table/table.ts';
@@ -42,7 +42,7 @@ export async function countPending(table: Table, goal: Goal): Promise<{ free: nu
   return { free: Number(row?.free), unusable: Number(row?.due) - Number(row?.free) };
 }
 
-/** The same for the rows whose keys are above this one, which an index on the key finds without reading the others. */
+/** How many rows with keys above this one a run would take. An index on the key finds them without reading the others. */
 export async function countPendingAbove(table: Table, key: string): Promise<number> {
   const pendingAmong = sql`${cell(table.key)} > ${asKey(table, key)}`;
   return (await countPending({ ...table, pendingAmong }, { refresh: false, pins: {} })).free;
@@ -52,11 +52,11 @@ export async function countPendingAbove(table: Table, key: string): Promise<numb
 const FEW_ROWS = 1000;
 
 /**
- * No index can list a side table's pending rows, so each question about them reads every key of the source. If they are
- * few, this finds them once, and returns a table on which further questions read only those rows.
+ * No index can list a side table's pending rows, so each question about them reads every key of the source. If few
+ * rows are pending, this finds them once, and returns a table on which further questions read only those rows.
  */
 export async function withPendingRowsFound(table: Table, goal: Goal): Promise<Table> {
-  if (!table.side || goal.refresh) return table;
+  if (!table.side || goal.refresh || !isIndexed(table.relation, table.key)) return table;
   // MATERIALIZED hides the LIMIT from the planner, which might look each row up in the hope of an early end.
   const rows = await table.db.query<{ key: string | null }>(sql`
     WITH due AS MATERIALIZED (
