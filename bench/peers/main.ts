@@ -9,8 +9,9 @@ import { publishStandings, standingsTable } from './report.ts';
 import { standings } from './results.ts';
 import { openWorkbench } from './workbench.ts';
 
-/** Only this many rounds on a whole corpus, with at least these contenders, may replace its published figures. */
+/** Published figures are replaced only by at least this many rounds and texts, with at least these contenders. */
 const ROUNDS = 3;
+const TEXTS = 1000;
 const REQUIRED = ['pressrun', 'openvino', 'spark-pandas'];
 
 const program = new Command('npm run bench:peers --')
@@ -44,10 +45,10 @@ async function compareOn(corpus: Corpus): Promise<void> {
     const results = await holdContest(chosen, articles, { rounds, cores: bench.cores });
     const final = standings(entered, results);
     console.log(`${standingsTable(corpus, final)}\n`);
-    const isWhole = share === 1 && rounds >= ROUNDS && REQUIRED.every((name) => only.includes(name));
+    const isEnough = articles.length >= TEXTS && rounds >= ROUNDS && REQUIRED.every((name) => only.includes(name));
     const noneFailed = results.turns.length === turnOrder(chosen, rounds).length;
-    if (isWhole && noneFailed) publishStandings(corpus, results, final);
-    else console.error('This was only a part of the benchmark, so the published figures were left as they are.');
+    if (isEnough && noneFailed) publishStandings(corpus, results, final);
+    else console.error('This was only a trial, so the published figures were left as they are.');
   } finally {
     process.off('SIGINT', stop).off('SIGTERM', stop);
     await bench.close();
