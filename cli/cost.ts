@@ -10,8 +10,8 @@ export const PRICES = {
 /** At this size a function has one whole vCPU. */
 export const EXECUTOR_GB = 1769 / 1024;
 
-/** An assumption, as nothing has been measured on Lambda: an article's vector and labels, with only AVX2. */
-export const ENCODER_SECONDS_PER_ROW = 0.078;
+/** A core's time for an article's vector and labels with only AVX2, from docs/peers.md. It was not measured on Lambda. */
+export const ENCODER_SECONDS_PER_ROW = 0.069;
 
 /** Output passes through the work store in pieces of the one size, and is uploaded in requests of the other. */
 const PIECE_BYTES = 4 * 2 ** 20;
