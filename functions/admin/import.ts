@@ -74,8 +74,9 @@ async function importPage(table: ImportTable, page: Article[], update: boolean, 
     const changed = await differing(table, table.text, doubtful);
     result.changed.push(...changed.map((match) => urlOf(table, match.article) ?? `row ${match.key}`));
     if (update) {
-      const updated = await correct(table, matches.filter(mayCorrect));
-      await recordMatches(table, matches.filter(mayCorrect), updated);
+      const correctable = matches.filter(mayCorrect);
+      const updated = await correct(table, correctable);
+      await recordMatches(table, correctable, updated);
       for (const job of updated.length > 0 ? [table, ...(await otherJobs())] : [])
         await emptyStaleValues(job, updated, undefined);
       result.updated += updated.length;
