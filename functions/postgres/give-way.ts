@@ -7,6 +7,7 @@ import { setTimeout } from 'node:timers/promises';
 import sql, { raw } from 'sql-template-tag';
 import { errorCode } from '../errors.ts';
 import { type Database, LOCK_TIMEOUT } from './connection.ts';
+import { isRejection } from './failures.ts';
 import { relationSql } from './table/catalog.ts';
 import { source } from './table/expressions.ts';
 import { type Table, targetRelation } from './table/table.ts';
@@ -18,19 +19,31 @@ const PAUSES_MS = [0, 50, 200, 750];
 export const isLockTimeout = (error: unknown) =>
   error instanceof Error && errorCode(error.cause) === LOCK_NOT_AVAILABLE;
 
-/** Does part of a transaction's work, or undoes it and gives undefined if it meets a lock. */
+/**
+ * Whether a lock time-out may be for a lock that is already free again. Whoever adds a page to a table's file locks the
+ * file for a moment, so writers that share no row still meet. A wait for a row usually has a context that names the row.
+ */
+const mayBeBrief = (error: unknown) => error instanceof Error && isRejection(error.cause) && !error.cause.where;
+const TRIES_AT_BRIEF_LOCK = 3;
+
+/** Does part of a transaction's work, or undoes it and gives undefined if it meets a lock. `work` may be called again. */
 export async function withoutWaiting<T>(db: Database, work: () => Promise<T>, before = ''): Promise<T | undefined> {
-  try {
-    return await db.attempt(async () => {
-      // The shortest that there is: zero would mean no limit.
-      await db.script(`${before}; SET LOCAL lock_timeout = '1ms'`);
-      const result = await work();
-      await db.script(`SET LOCAL lock_timeout = '${LOCK_TIMEOUT}'`);
-      return result;
-    });
-  } catch (error) {
-    if (isLockTimeout(error)) return undefined;
-    throw error;
+  for (let tries = 1; ; tries++) {
+    let hasBegun = false;
+    try {
+      return await db.attempt(async () => {
+        // The shortest that there is: zero would mean no limit.
+        await db.script(`${before}; SET LOCAL lock_timeout = '1ms'`);
+        hasBegun = true;
+        const result = await work();
+        await db.script(`SET LOCAL lock_timeout = '${LOCK_TIMEOUT}'`);
+        return result;
+      });
+    } catch (error) {
+      if (!isLockTimeout(error)) throw error;
+      // A time-out in `before` comes after a long wait.
+      if (!hasBegun || tries === TRIES_AT_BRIEF_LOCK || !mayBeBrief(error)) return undefined;
+    }
   }
 }
 

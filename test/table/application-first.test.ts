@@ -1,6 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
+import { withDatabase } from '../../functions/postgres/connection.ts';
+import { withoutWaiting } from '../../functions/postgres/give-way.ts';
 import { articleTable, ECHO, setUp, threeArticles } from './in-process.ts';
 
 /** Articles whose every update also updates their feed's row, as a counter cache does. */
@@ -41,6 +43,24 @@ test("our own writers take turns at a trigger's row, and postpone nothing", asyn
   const job = await open({ ...ECHO, batchSize: 1, concurrency: 2 });
   expect(await job.run()).toMatchObject({ processed: 16, postponed: 0 });
   expect(await column('changes', 'feeds ORDER BY id')).toEqual([12, 4]);
+});
+
+// A test cannot hold the lock on a file that grows. A lock on a table is like it, in that its time-out names no row.
+test.each([
+  ['a lock that names no row is tried again at once', 'LOCK newsarticle', 'written'],
+  ["a row's lock is given way to at once", 'SELECT FROM newsarticle FOR UPDATE', undefined],
+])('%s', async (_, lock, outcome) => {
+  const { url } = await setUp(articleTable() + threeArticles());
+  const app = await application(url);
+  await app.query(`BEGIN; ${lock}`);
+  await withDatabase({ DATABASE_URL: url }, async (db) => {
+    async function write() {
+      // The lock is gone by the time of a second try.
+      await db.script("UPDATE newsarticle SET topic = 'World'").finally(() => app.query('ROLLBACK'));
+      return 'written';
+    }
+    expect(await db.transaction(() => withoutWaiting(db, write))).toBe(outcome);
+  });
 });
 
 test("a lock on the whole table, such as CREATE INDEX takes, is waited out with no row's work lost", async () => {
