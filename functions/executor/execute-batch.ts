@@ -17,8 +17,8 @@ export const EXECUTOR = randomBytes(3).toString('hex');
 
 // A batch goes through the steps in slices, so that there is something to hand back when time runs out.
 const FIRST_SLICE_ROWS = 32;
-/** Less than the encoder reads of that many articles, and about 250 headlines. */
-const FIRST_SLICE_CHARACTERS = 20_000;
+/** Less than the encoder reads of that many articles, and about 250 long headlines. */
+const FIRST_SLICE_CHARACTERS = 26_000;
 /** What a row costs the encoder beyond its text. */
 const ROW_CHARACTERS = 10;
 const FIRST_SLOW_SLICE_ROWS = 4;
@@ -121,7 +121,7 @@ function rowNotes() {
 const unsettledOrigins = (incomplete: IncompleteRow[]) =>
   new Set(incomplete.filter(({ kind }) => kind !== 'skipped').map(({ origin }) => origin));
 
-/** The encoder batches the short texts of a slice that have the same length, and among 32 headlines few do. */
+/** The encoder batches the texts of a slice that have the same length, and among 32 headlines few do. */
 function firstSliceSize(job: Job, { rows }: Batch): number {
   if (job.steps.some(({ slow }) => slow)) return FIRST_SLOW_SLICE_ROWS;
   if (!usesEncoder(job) || !onlyComputes(job, []) || job.steps.some(({ calls }) => calls?.length))

@@ -47,3 +47,31 @@ export function deal(rows: (Candidate & { size: number })[], maxBatches: number)
   }
   return batches;
 }
+
+/** About 60 tokens. Longer rows gain little from sharing a pass, and a batch of them alone would outlast the others. */
+const SHORT_ROW_BYTES = 256;
+/** A row changes places only within a stretch of this many, so that a batch still reads and writes few of the table's pages. */
+const STRETCH_ROWS = 4000;
+/** Regrouped batches take unequal times. With this many for each executor, the quick ones at the end even that out. */
+const MIN_BATCHES_PER_EXECUTOR = 4;
+
+/**
+ * Has a wave's short rows change places, so that the longest come first and each batch gets rows of a similar length.
+ * The encoder runs texts together only if they have the same number of tokens, and so needs a third fewer passes for
+ * headlines. The other rows stay spread over the batches as they were dealt, and every batch keeps its size.
+ */
+export function regroupByLength(batches: string[][], rows: Candidate[], concurrency: number): string[][] {
+  if (batches.length < MIN_BATCHES_PER_EXECUTOR * concurrency) return batches;
+  const lengths = new Map(rows.filter(({ bytes }) => bytes <= SHORT_ROW_BYTES).map(({ key, bytes }) => [key, bytes]));
+  const isShort = (key: string) => lengths.has(key);
+  const longestFirst = (a: string, b: string) => (lengths.get(b) ?? 0) - (lengths.get(a) ?? 0);
+
+  const keys = batches.flat();
+  const sorted: string[] = [];
+  for (let start = 0; start < keys.length; start += STRETCH_ROWS) {
+    const stretch = keys.slice(start, start + STRETCH_ROWS);
+    sorted.push(...stretch.filter(isShort).sort(longestFirst));
+  }
+  const next = sorted.values();
+  return batches.map((batch) => batch.map((key) => (isShort(key) ? (next.next().value ?? key) : key)));
+}

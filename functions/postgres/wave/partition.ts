@@ -5,6 +5,7 @@
 // `witness` are true of both waves whenever two are in flight.
 import { pMapIterable } from 'p-map';
 import { z } from 'zod';
+import { usesEncoder } from '../../job/job.ts';
 import { backoffSeconds } from '../../run/blame.ts';
 import type { Connector } from '../../run/connector.ts';
 import type { Invocation } from '../../run/invocation.ts';
@@ -14,7 +15,7 @@ import { claim, countWaiting, lastKey, nextFree } from '../ledger/claims.ts';
 import { BATCHES_PER_EXECUTOR, once } from '../ledger/runs.ts';
 import { sweep } from '../ledger/sweep.ts';
 import type { Table } from '../table/table.ts';
-import { batchSizeOf, deal, evenSize, textLimitOf, waveBatches, waveRows } from './batching.ts';
+import { batchSizeOf, deal, evenSize, regroupByLength, textLimitOf, waveBatches, waveRows } from './batching.ts';
 import { type Cursor, cursorSchema, type PlannedWave, readCursor } from './cursor.ts';
 import { readBatch, readCanary } from './read-batch.ts';
 import { recordInputs, waitingRows } from './retries.ts';
@@ -85,11 +86,12 @@ async function freshRows(table: Table, run: Run, cursor: Cursor): Promise<Planne
     free.map(({ key, bytes }) => ({ key, bytes: Math.min(bytes, mostBytes), size })),
     waveBatches(run.concurrency),
   );
+  // The cursor goes by the order in which the rows were dealt, and not by their regrouping.
   const keys = batches.flat();
   await sweep(table, keys.length);
   const afterDate = free[keys.length - 1]?.date ?? null;
   return {
-    batches,
+    batches: usesEncoder(table.job) ? regroupByLength(batches, free, run.concurrency) : batches,
     changes: { after: keys.at(-1), afterDate, upTo, taken: cursor.taken + keys.length, retry: false },
   };
 }
