@@ -45,7 +45,7 @@ export interface RowResult {
 export async function storeAnswers(table: Table, run: Run, answers: Answer[]): Promise<RowResult[]> {
   const { results, blocked } = await givingWay(table, answers, (some) => lockAndWrite(table, run, some));
   const plans = results.filter((result) => 'answer' in result);
-  await credit(table, run, plans);
+  await recordCredits(table, run, plans);
   return [
     ...results.map((result) => ('answer' in result ? { ...judge(table, result), emptied: result.emptied } : result)),
     ...blocked.map((answer) => postponed(answer, 'its write would have waited for a lock that someone else holds')),
@@ -152,30 +152,31 @@ function wasAltered(ours: unknown, stored: string | null | undefined): boolean {
   );
 }
 
-async function credit(table: Table, run: Run, plans: Plan[]): Promise<void> {
+async function recordCredits(table: Table, run: Run, plans: Plan[]): Promise<void> {
   const idOf = modelIds(table);
   const parts = table.chunks && {
     entry: partsEntry(table.chunks),
     credit: partsCredit(table.chunks, run.pins),
     checked: languageCheck(table, table.chunks.steps),
   };
+  const targets = table.targets.map(({ name, column, step }) => ({
+    name,
+    entry: entryName(column),
+    credit: stepCredit(step),
+    checked: languageCheck(table, [step]),
+    ownText: hasOwnText(table, step),
+  }));
   const rows: { key: string; entries: Record<string, Entry> }[] = [];
   for (const plan of plans) {
     const { key, values, answer, written } = plan;
     if (!written || 'refusal' in written) continue;
     const entries: Record<string, Entry> = {};
-    for (const [index, { name, column, step }] of table.targets.entries()) {
+    for (const [index, { name, entry, credit, checked, ownText }] of targets.entries()) {
       const value = written.hashes[index];
       if (!value || !(name in values) || wasAltered(values[name], written.labels?.[index])) continue;
-      const model = await idOf(answer.items[0]?.credits?.[name] ?? stepCredit(step));
-      const text = hasOwnText(table, step) ? answer.inputHash : answer.textHash;
-      entries[entryName(column)] = {
-        model,
-        text,
-        value,
-        checked: languageCheck(table, [step]),
-        ...written.sketches[index],
-      };
+      const model = await idOf(answer.items[0]?.credits?.[name] ?? credit);
+      const text = ownText ? answer.inputHash : answer.textHash;
+      entries[entry] = { model, text, value, checked, ...written.sketches[index] };
     }
     if (parts && plan.parts)
       entries[parts.entry] = {

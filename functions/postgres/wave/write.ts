@@ -86,7 +86,9 @@ function storedOf(table: Table): Sql {
     targetRelation(table).hasTriggers && labels.length > 0
       ? sql`, ARRAY[${join(labels)}] AS labels, ARRAY[${join(scoreless)}] AS scoreless`
       : empty;
-  return sql`${cell(table.key)}::text AS key, ARRAY[${join(hashes)}] AS hashes, ARRAY[${join(sketches)}] AS sketches ${asked}`;
+  // The driver parses JSON many times as fast as it does an array.
+  return sql`${cell(table.key)}::text AS key, to_json(ARRAY[${join(hashes)}]) AS hashes,
+    to_json(ARRAY[${join(sketches)}]) AS sketches ${asked}`;
 }
 
 /** Each target's column and its score's, and the place in that list of the value that decides whether it is written. */
