@@ -7,6 +7,9 @@ import type { HostCall, HostProgress, HostReply } from './function-pool.ts';
 
 const reply = (message: HostReply | HostProgress) => process.send?.(message, () => {});
 
+// A user's step may hand these on to a worker or another program, which would refuse the pool's flags for V8.
+process.execArgv = [];
+
 // Ctrl-C reaches the whole process group, and it is for the command to decide what stops when.
 process.on('SIGINT', () => {});
 process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));

@@ -12,13 +12,20 @@ export interface PoolOptions {
   watch?: boolean;
 }
 
+/**
+ * Node 20 gives a function to its optimising compiler after a few thousand calls. A run of a few thousand rows then
+ * spends a twentieth of its processor time on compiling code that it has nearly done with. This budget is 15 times the
+ * default, which a hot loop still uses up in milliseconds. Later versions of Node refuse the flag.
+ */
+const V8_FLAGS = process.versions.node.startsWith('20.') ? ['--interrupt-budget=1000000'] : [];
+
 /** One process that has a function's bundle loaded. */
 function startSandbox({ bundle, env, watch }: PoolOptions) {
   const args = [packagePath('dist', 'functions', bundle, 'index.mjs'), watch ? 'watch' : ''];
   // Standard output is for results, so whatever a function or a user's step prints goes to standard error.
   const child = fork(packagePath('dist', 'runtime', 'local', 'function-host.js'), args, {
     env,
-    execArgv: [],
+    execArgv: V8_FLAGS,
     stdio: ['ignore', 2, 2, 'ipc'],
   });
   const exited = new Promise<HostReply>((resolve) => {
