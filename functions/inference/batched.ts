@@ -5,7 +5,7 @@
 import { setImmediate } from 'node:timers/promises';
 
 /** A larger batch is no faster, as its states no longer fit the processor's cache. */
-const MAX_BATCH_TOKENS = 384;
+const MAX_BATCH_TOKENS = 768;
 
 interface WaitingText<Input, Output> {
   input: Input;

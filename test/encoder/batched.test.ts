@@ -11,12 +11,12 @@ function recording() {
   return { batches, run };
 }
 
-it('runs together only texts of one length, and long texts alone', async () => {
+it('runs together only texts of one length, and very long texts alone', async () => {
   const { batches, run } = recording();
-  const requests = Object.entries({ a: 9, b: 12, c: 9, d: 256, e: 256 });
-  expect(await Promise.all(requests.map(([text, tokens]) => run(text, tokens)))).toEqual([...'ABCDE']);
-  expect(await run('f', 9)).toBe('F');
-  expect(batches).toEqual([['a', 'c'], ['b'], ['d'], ['e'], ['f']]);
+  const requests = Object.entries({ a: 9, b: 12, c: 9, d: 256, e: 256, f: 400, g: 400 });
+  expect(await Promise.all(requests.map(([text, tokens]) => run(text, tokens)))).toEqual([...'ABCDEFG']);
+  expect(await run('h', 9)).toBe('H');
+  expect(batches).toEqual([['a', 'c'], ['b'], ['d', 'e'], ['f'], ['g'], ['h']]);
 });
 
 it('lets a text that fails fail alone', async () => {

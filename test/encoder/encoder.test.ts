@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import protobuf from 'onnx-proto';
@@ -34,11 +35,11 @@ describe('the default encoder', () => {
   it.each(['int8', 'fp32'])('gives a text the same bits alone and in any batch, in %s', async (precision) => {
     const { encode, branch } = { int8, fp32 }[precision];
     const read = async (text) => {
-      const encoding = await encode(text);
+      const encoding = await encode(text, true);
       return [encoding, await branch.read(encoding)]
         .flatMap(Object.values)
         .flat()
-        .map((values) => values.join());
+        .map((values) => createHash('sha256').update(values).digest('hex'));
     };
     // Every word is one token, so the texts fall into batches of several sizes, of odd and even lengths.
     const words = 'war rain shares goal ! the hospital . love'.split(' ');
@@ -48,8 +49,9 @@ describe('the default encoder', () => {
       [0, 2],
       [1, 3],
       [7, 7],
-      [14, 26],
+      [14, 50],
       [110, 2],
+      [300, 4],
     ].flatMap(([length, count]) => Array.from({ length: count }, (_, seed) => textOf(length, seed)));
     const together = await Promise.all(mixed.map(read));
     for (const [index, text] of mixed.entries()) expect(await read(text)).toEqual(together[index]);
