@@ -4,9 +4,13 @@ import { join } from 'node:path';
 import { cachePath, packagePath } from '../installation/paths.ts';
 import { compareInTurns } from './in-turns.ts';
 
+/** Two commits often differ by less than two runs of one commit do, so this takes many rounds. */
+const ROUNDS = 11;
+
 /** The news job at an earlier commit and at this checkout. */
 export function againstBench(dataFolder: string, commit: string): Promise<void> {
-  return compareInTurns(dataFolder, [{ name: commit, root: buildCommit(commit) }, { name: 'this checkout' }]);
+  const variants = [{ name: commit, root: buildCommit(commit) }, { name: 'this checkout' }];
+  return compareInTurns(dataFolder, variants, ROUNDS);
 }
 
 /** Installs and builds a commit of this repository in the cache, once, and returns its folder. */

@@ -1,5 +1,4 @@
-// Times several forms of the news job, each as a whole command from pending rows to committed ones. They take turns, in
-// reverse order every other round, so that a machine whose speed drifts favours none of them.
+// Times several forms of the news job, each as a whole command from pending rows to committed ones. They take turns.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import sql from 'sql-template-tag';
@@ -7,9 +6,9 @@ import type { Database } from '../functions/postgres/connection.ts';
 import { packagePath } from '../installation/paths.ts';
 import { type Bench, insertArticles, withBench } from './bench-database.ts';
 import { type CorpusArticle, readCorpus, readDataArticles } from './corpus.ts';
-import { type Measurement, measure, median, peaksByRole } from './measure.ts';
+import { type Measurement, measure, median, orderOfRound, peaksByRole } from './measure.ts';
 
-const SIZES = { headlines: 4000, articles: 500, rounds: 3 };
+const SIZES = { headlines: 4000, articles: 500 };
 
 export interface JobVariant {
   name: string;
@@ -20,7 +19,7 @@ export interface JobVariant {
 }
 
 /** Prints each variant's rates, and its time over that of the first, on headlines and on articles. */
-export function compareInTurns(dataFolder: string, variants: JobVariant[]): Promise<void> {
+export function compareInTurns(dataFolder: string, variants: JobVariant[], rounds: number): Promise<void> {
   const corpora = {
     headlines: readDataArticles(dataFolder, 'news/headlines-train').slice(0, SIZES.headlines),
     articles: readCorpus(dataFolder).slice(0, SIZES.articles),
@@ -28,22 +27,24 @@ export function compareInTurns(dataFolder: string, variants: JobVariant[]): Prom
   return withBench(async (bench) => {
     for (const [corpus, texts] of Object.entries(corpora)) {
       const results = variants.map((variant) => ({ variant, runs: [] as Measurement[] }));
-      for (let round = 0; round < SIZES.rounds; round++) {
-        for (const { variant, runs } of round % 2 === 0 ? results : results.toReversed()) {
-          runs.push(await timeJob(bench, variant, texts));
-        }
+      for (let round = 1; round <= rounds; round++) {
+        for (const { variant, runs } of orderOfRound(results, round)) runs.push(await timeJob(bench, variant, texts));
       }
-      const times = results.map(({ runs }) => median(runs.map(({ seconds }) => seconds)));
       for (const [index, { variant, runs }] of results.entries()) {
         const rates = runs.map(({ seconds }) => (texts.length / seconds).toFixed(1)).join(', ');
-        const ratio = (times[index] ?? Number.NaN) / (times[0] ?? Number.NaN);
-        const beside = `; ${ratio.toFixed(2)} times the first's time, ${(1 / ratio).toFixed(2)} times its speed`;
-        console.log(
-          `${texts.length} ${corpus}, ${variant.name}: ${rates} a second${index > 0 ? beside : ''}; ${peaksByRole(...runs)}`,
-        );
+        const beside = index > 0 ? `; ${compare(runs, results[0]?.runs ?? [])}` : '';
+        console.log(`${texts.length} ${corpus}, ${variant.name}: ${rates} a second${beside}; ${peaksByRole(...runs)}`);
       }
     }
   });
+}
+
+/** A run is compared with the first variant's run of the same round, when the machine was most likely as fast. */
+function compare(runs: Measurement[], first: Measurement[]): string {
+  const ratios = runs.map(({ seconds }, round) => seconds / (first[round]?.seconds ?? Number.NaN));
+  const [middle, least, most] = [median(ratios), Math.min(...ratios), Math.max(...ratios)];
+  const time = `${middle.toFixed(2)} times the first's time (${least.toFixed(2)} to ${most.toFixed(2)})`;
+  return `${time}, ${(1 / middle).toFixed(2)} times its speed`;
 }
 
 async function timeJob({ folder, url, db }: Bench, variant: JobVariant, texts: CorpusArticle[]): Promise<Measurement> {
@@ -77,9 +78,10 @@ const withSteps = (...steps: string[]) => ({ jobs: { news: { source: { table: 'n
 
 /** What the `entities` step and the multilingual encoder cost, beside the default job. */
 export function variantsBench(dataFolder: string): Promise<void> {
-  return compareInTurns(dataFolder, [
+  const variants = [
     { name: 'the default job' },
     { name: 'with entities', config: withSteps('topic', 'sentiment', 'entities', 'embedding') },
     { name: 'multilingual', config: { encoder: 'multilingual' } },
-  ]);
+  ];
+  return compareInTurns(dataFolder, variants, 5);
 }

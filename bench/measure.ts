@@ -105,6 +105,9 @@ export function peaksByRole(...measurements: Measurement[]): string {
   return [...peaks].map(([role, peak]) => `${role} ${peak.toFixed(0)} MB`).join(', ');
 }
 
+/** The order of a round, counted from 1. Every other is reversed, so that a machine whose speed drifts favours nobody. */
+export const orderOfRound = <T>(entrants: T[], round: number) => (round % 2 === 1 ? entrants : entrants.toReversed());
+
 export function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   const middle = sorted.slice((sorted.length - 1) >> 1, (sorted.length >> 1) + 1);

@@ -1,13 +1,14 @@
 import { cpus } from 'node:os';
 import { messageOf } from '../../functions/errors.ts';
 import type { CorpusArticle } from '../corpus.ts';
+import { orderOfRound } from '../measure.ts';
 import type { Contender } from './contenders.ts';
 import type { Results, Turn } from './results.ts';
 
-/** Every other round is reversed, so that a machine whose speed drifts favours nobody. */
+/** Every turn of a contest. A yardstick has only one. */
 export function turnOrder(contenders: Contender[], rounds: number) {
   return Array.from({ length: rounds }, (_, index) => index + 1).flatMap((round) =>
-    (round % 2 === 1 ? contenders : contenders.toReversed())
+    orderOfRound(contenders, round)
       .filter(({ yardstick }) => round === 1 || !yardstick)
       .map((contender) => ({ contender, round })),
   );
