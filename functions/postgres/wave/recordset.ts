@@ -6,10 +6,10 @@ const SINGLE_PRECISION = ['vector', 'halfvec', '_float4'];
 const FLOAT4_OID = 700;
 const HEADER_BYTES = 20;
 
-type Vector = Float32Array | number[];
+type Elements = Float32Array | number[];
 
 /** Vectors end to end as one `real[]` in Postgres's binary form, which it reads 15 times as fast as text. */
-function encodeVectors(vectors: Vector[]): Buffer {
+function encodeVectors(vectors: Elements[]): Buffer {
   const count = vectors.reduce((sum, vector) => sum + vector.length, 0);
   // Dimensions, "has nulls", element type, length and lower bound; then each element's size and its bits.
   const words = new Int32Array(HEADER_BYTES / 4 + 2 * count).fill(4);
@@ -24,7 +24,7 @@ function encodeVectors(vectors: Vector[]): Buffer {
   return endianness() === 'LE' ? bytes.swap32() : bytes;
 }
 
-function setEveryOther(target: Float32Array, start: number, values: Vector): void {
+function setEveryOther(target: Float32Array, start: number, values: Elements): void {
   for (let index = 0; index < values.length; index += 1) target[start + 2 * index] = values[index] ?? 0;
 }
 
@@ -33,24 +33,24 @@ function asJson(_key: string, value: unknown): unknown {
   return value instanceof Float32Array ? [...value] : value;
 }
 
-const isVector = (value: unknown): value is Vector =>
+const isVector = (value: unknown): value is Elements =>
   value instanceof Float32Array || (Array.isArray(value) && value.every((element) => typeof element === 'number'));
 
 type RecordColumn = Pick<Column, 'type' | 'cast' | 'labels'>;
 
 /** How one column travels: as members of each row's JSON record, and as the SQL that makes its value of them. */
-interface Transport {
+interface SentColumn {
   members: { name: string; type: string; values: unknown[] }[];
   value: Sql;
 }
 
-function inJson(name: string, column: RecordColumn, values: unknown[]): Transport {
+function inJson(name: string, column: RecordColumn, values: unknown[]): SentColumn {
   const spelled = values.map((value) => spelledFor(column, value));
   return { members: [{ name, type: column.cast, values: spelled }], value: raw(`new.${name}`) };
 }
 
 /** The vectors travel beside the records in binary, and each record holds the first and last place of its own. */
-function inBinary(name: string, { cast }: RecordColumn, vectors: (Vector | null | undefined)[]): Transport {
+function inBinary(name: string, { cast }: RecordColumn, vectors: (Elements | null | undefined)[]): SentColumn {
   let count = 0;
   const places = vectors.map((vector) => {
     if (!vector) return undefined;
@@ -69,18 +69,18 @@ function inBinary(name: string, { cast }: RecordColumn, vectors: (Vector | null 
 
 /** Rows of values as a table `new`, for a statement to read. `value(i)` is the i-th value as its column's type. */
 export function recordset(columns: RecordColumn[], rows: unknown[][]) {
-  const transports = columns.map((column, index) => {
+  const sent = columns.map((column, index) => {
     const [name, values] = [`v${index}`, rows.map((row) => row[index])];
     return SINGLE_PRECISION.includes(column.type) && values.every((value) => value == null || isVector(value))
       ? inBinary(name, column, values)
       : inJson(name, column, values);
   });
-  const members = transports.flatMap((transport) => transport.members);
+  const members = sent.flatMap((column) => column.members);
   const records = rows.map((_, row) => Object.fromEntries(members.map(({ name, values }) => [name, values[row]])));
   const definitions = raw(members.map(({ name, type }) => `${name} ${type}`).join(', '));
   return {
     from: sql`json_to_recordset(${JSON.stringify(records, asJson)}) AS new (${definitions})`,
-    value: (index: number): Sql => transports[index]?.value ?? raw('NULL'),
+    value: (index: number): Sql => sent[index]?.value ?? raw('NULL'),
     isNull: (index: number): Sql => raw(`new.v${index} IS NULL`),
   };
 }
