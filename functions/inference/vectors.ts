@@ -1,4 +1,4 @@
-type Vector = Float32Array | number[];
+export type Vector = Float32Array | number[];
 
 function dot(a: Vector, b: Vector): number {
   let sum = 0;

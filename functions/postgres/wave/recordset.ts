@@ -1,15 +1,14 @@
 import { endianness } from 'node:os';
 import sql, { raw, type Sql } from 'sql-template-tag';
+import type { Vector } from '../../inference/vectors.ts';
 import { type Column, spelledFor } from '../table/catalog.ts';
 
 const SINGLE_PRECISION = ['vector', 'halfvec', '_float4'];
 const FLOAT4_OID = 700;
 const HEADER_BYTES = 20;
 
-type Elements = Float32Array | number[];
-
 /** Vectors end to end as one `real[]` in Postgres's binary form, which it reads 15 times as fast as text. */
-function encodeVectors(vectors: Elements[]): Buffer {
+function encodeVectors(vectors: Vector[]): Buffer {
   const count = vectors.reduce((sum, vector) => sum + vector.length, 0);
   // Dimensions, "has nulls", element type, length and lower bound; then each element's size and its bits.
   const words = new Int32Array(HEADER_BYTES / 4 + 2 * count).fill(4);
@@ -24,7 +23,7 @@ function encodeVectors(vectors: Elements[]): Buffer {
   return endianness() === 'LE' ? bytes.swap32() : bytes;
 }
 
-function setEveryOther(target: Float32Array, start: number, values: Elements): void {
+function setEveryOther(target: Float32Array, start: number, values: Vector): void {
   for (let index = 0; index < values.length; index += 1) target[start + 2 * index] = values[index] ?? 0;
 }
 
@@ -33,7 +32,7 @@ function asJson(_key: string, value: unknown): unknown {
   return value instanceof Float32Array ? [...value] : value;
 }
 
-const isVector = (value: unknown): value is Elements =>
+const isVector = (value: unknown): value is Vector =>
   value instanceof Float32Array || (Array.isArray(value) && value.every((element) => typeof element === 'number'));
 
 type RecordColumn = Pick<Column, 'type' | 'cast' | 'labels'>;
@@ -50,7 +49,7 @@ function inJson(name: string, column: RecordColumn, values: unknown[]): SentColu
 }
 
 /** The vectors travel beside the records in binary, and each record holds the first and last place of its own. */
-function inBinary(name: string, { cast }: RecordColumn, vectors: (Elements | null | undefined)[]): SentColumn {
+function inBinary(name: string, { cast }: RecordColumn, vectors: (Vector | null | undefined)[]): SentColumn {
   let count = 0;
   const places = vectors.map((vector) => {
     if (!vector) return undefined;
